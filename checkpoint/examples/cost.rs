@@ -88,7 +88,7 @@ async fn run(mut store: Option<&mut Store>, load: &Load) -> (Duration, Vec<Durat
             waiting.extend(
                 store
                     .as_mut()
-                    .and_then(|store| store.save(call, &[1; 1500]))
+                    .and_then(|store| store.save(call, vec![1; 1500]))
                     .map(|ticket| (ticket, call, now)),
             );
         }
@@ -98,12 +98,12 @@ async fn run(mut store: Option<&mut Store>, load: &Load) -> (Duration, Vec<Durat
                 waiting.pop_front_if(|(ticket, ..)| *ticket <= durable)
             {
                 delays.push(now - since);
-                store.save(call, &[2; 1500]);
+                store.save(call, vec![2; 1500]);
             }
         }
         while let Some((_, call)) = ends.first().copied().filter(|(end, _)| *end <= now) {
             ends.pop_first();
-            store.end(call, &Record(call));
+            store.end(call, Record(call));
         }
         store.flush();
     }

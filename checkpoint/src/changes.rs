@@ -40,6 +40,8 @@ impl Position {
 pub(crate) struct Changes {
     pub(crate) calls: FxHashMap<u64, Change>,
     pub(crate) records: Vec<Record>,
+    /// The node's records, which follow those. The thread that takes them makes their JSON, to spare the node's.
+    pub(crate) drafts: Vec<Draft>,
     pub(crate) lost_records: u64,
     /// What the node is told once this is safe.
     pub(crate) ticket: u64,
@@ -74,6 +76,17 @@ pub(crate) struct Record {
     pub(crate) json: String,
 }
 
+pub(crate) struct Draft {
+    pub(crate) ends: Option<u64>,
+    pub(crate) to_json: Box<dyn FnOnce() -> String + Send>,
+}
+
+impl std::fmt::Debug for Draft {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Draft").field("ends", &self.ends).finish_non_exhaustive()
+    }
+}
+
 /// Asks the database for calls, as they stand after the batch that carries the question.
 #[derive(Debug)]
 pub(crate) struct Fetch {
@@ -106,13 +119,20 @@ impl Changes {
         }
     }
 
+    pub(crate) fn finish_drafts(&mut self) {
+        let finish = |Draft { ends, to_json }| Record { sequence: 0, ends, json: to_json() };
+        self.records.extend(self.drafts.drain(..).map(finish));
+    }
+
     /// Adds what came after, and leaves `later` empty, with its memory for the next use.
     pub(crate) fn append(&mut self, later: &mut Self) {
         later.calls.drain().for_each(|(call, change)| self.change(call, change));
         self.records.append(&mut later.records);
+        self.drafts.append(&mut later.drafts);
         // Emptying a table takes time by its size, so one burst must not leave it large.
         later.calls.shrink_to(KEPT_CAPACITY);
         later.records.shrink_to(KEPT_CAPACITY);
+        later.drafts.shrink_to(KEPT_CAPACITY);
         self.fetches.append(&mut later.fetches);
         self.lost_records += std::mem::take(&mut later.lost_records);
         self.ticket = self.ticket.max(std::mem::take(&mut later.ticket));

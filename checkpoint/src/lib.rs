@@ -23,13 +23,13 @@
 //!         event = store.event() => match event {
 //!             Event::Active { generation, calls, last_alive } => { /* bind the sockets, restore the calls */ }
 //!             Event::Standby => { /* close the sockets, forget the calls, write no records for them */ }
-//!             Event::Orphaned { calls, .. } => calls.iter().for_each(|lost| _ = store.end(lost.call, &Record {})),
+//!             Event::Orphaned { calls, .. } => calls.iter().for_each(|lost| _ = store.end(lost.call, Record {})),
 //!             Event::Durable(ticket) => { /* let go the answers that wait for `ticket` or a lower one */ }
 //!             _ => {}
 //!         },
 //!         () = signalling() => {
-//!             let ticket = store.save(1, b"an answered call"); // its answer waits for this ticket
-//!             store.end(2, &Record {});
+//!             let ticket = store.save(1, b"an answered call".into()); // its answer waits for this ticket
+//!             store.end(2, Record {});
 //!         }
 //!     }
 //!     store.flush();

@@ -53,7 +53,10 @@ impl Mailbox {
         );
         state.is_idle = false;
         mem::swap(empty, &mut state.changes);
-        !state.is_closed
+        let is_open = !state.is_closed;
+        drop(state);
+        empty.finish_drafts();
+        is_open
     }
 
     pub(crate) fn close(&self) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant, SystemTime};
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use crate::changes::{Change, Changes, Record, StoredCall};
+use crate::changes::{Change, Changes, Draft, StoredCall};
 use crate::failover::Failover;
 use crate::local::{Local, log_lost};
 use crate::mailbox::Mailbox;
@@ -167,17 +167,17 @@ impl Store {
 
     /// Saves a call's state in place of any earlier one, and gives the ticket that [`Event::Durable`] will confirm.
     /// While checkpoints are off, or the node may not speak, there is nothing to wait for and it gives `None`.
-    pub fn save(&mut self, call: u64, octets: &[u8]) -> Option<u64> {
+    pub fn save(&mut self, call: u64, octets: Vec<u8>) -> Option<u64> {
         // A call that has a checkpoint must not be restored from an old one.
         if !self.may_speak() || !(self.settings.enabled || self.saved.contains(&call)) {
             return None;
         }
-        self.turn.change(call, Change::save(octets.to_vec(), self.saved.insert(call)));
+        self.turn.change(call, Change::save(octets, self.saved.insert(call)));
         Some(self.open_turn())
     }
 
     /// Removes a call's checkpoint, if it has one, and queues its final record: both or neither. Gives the ticket.
-    pub fn end(&mut self, call: u64, record: &impl Serialize) -> u64 {
+    pub fn end(&mut self, call: u64, record: impl Serialize + Send + 'static) -> u64 {
         let was_saved = self.saved.remove(&call);
         if was_saved && self.is_active && !self.may_speak() {
             // The term is over, so the call and its record are the next active node's.
@@ -191,7 +191,7 @@ impl Store {
     }
 
     /// Queues a record that ends no checkpoint. A record is a flat struct that always has the same fields.
-    pub fn record(&mut self, record: &impl Serialize) {
+    pub fn record(&mut self, record: impl Serialize + Send + 'static) {
         self.queue(None, record);
         self.open_turn();
     }
@@ -246,24 +246,25 @@ impl Store {
         self.ticket
     }
 
-    fn queue(&mut self, ends: Option<u64>, record: &impl Serialize) {
+    fn queue(&mut self, ends: Option<u64>, record: impl Serialize + Send + 'static) {
         if !self.records.enabled {
             return;
         }
-        match oam::records::to_json(record) {
-            Ok(json) if self.shared.records_in_memory.load(SeqCst) < self.records.buffer as u64 => {
-                self.shared.records_in_memory.fetch_add(1, SeqCst);
-                return self.turn.records.push(Record { sequence: 0, ends, json });
-            }
-            Ok(json) => {
-                if self.lost.as_ref().is_some_and(|lost| lost.try_send(json).is_err()) {
-                    tracing::error!(
-                        limit = MAX_UNLOGGED,
-                        "a record is lost, and too many are waiting to be logged"
-                    );
-                }
-            }
-            Err(error) => tracing::error!(%error, "record lost"),
+        let to_json = move || {
+            oam::records::to_json(&record).unwrap_or_else(|error| {
+                tracing::error!(%error, "a record cannot be written");
+                serde_json::json!({ "unreadable": error.to_string() }).to_string()
+            })
+        };
+        if self.shared.records_in_memory.load(SeqCst) < self.records.buffer as u64 {
+            self.shared.records_in_memory.fetch_add(1, SeqCst);
+            return self.turn.drafts.push(Draft { ends, to_json: Box::new(to_json) });
+        }
+        if self.lost.as_ref().is_some_and(|lost| lost.try_send(to_json()).is_err()) {
+            tracing::error!(
+                limit = MAX_UNLOGGED,
+                "a record is lost, and too many are waiting to be logged"
+            );
         }
         self.turn.lost_records += 1;
         self.shared.records_lost.fetch_add(1, SeqCst);

@@ -62,8 +62,18 @@ impl Digits {
 
     /// Reads `count` signals, two to an octet with the first in the low half.
     pub(crate) fn unpack(octets: &[u8], count: usize) -> Self {
-        let halves = octets.iter().flat_map(|octet| [octet & 0x0f, octet >> 4]);
-        Self(halves.take(count).map(|half| char::from(SIGNALS[usize::from(half)])).collect())
+        let mut text = CompactString::default();
+        // Text is slow to take characters one by one.
+        for octets in octets.chunks(16) {
+            let mut signals = [0; 32];
+            for (pair, octet) in signals.chunks_exact_mut(2).zip(octets) {
+                pair[0] = SIGNALS[usize::from(octet & 0x0f)];
+                pair[1] = SIGNALS[usize::from(octet >> 4)];
+            }
+            let length = (octets.len() * 2).min(count - text.len());
+            text.push_str(str::from_utf8(&signals[..length]).unwrap_or_default());
+        }
+        Self(text)
     }
 
     /// The octets for the signals, with `filler` after an odd number of them.

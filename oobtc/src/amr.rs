@@ -13,7 +13,7 @@ const DECLARED: [&str; 3] = ["mode-change-capability", "mode-change-neighbor", "
 fn mode_set(parameters: Parameters<'_>, highest: u8) -> Option<u16> {
     let mut modes = parameters.get("mode-set")?.split(',');
     let add = |set: u16, mode: &str| {
-        Some(set | 1 << mode.trim().parse::<u8>().ok().filter(|mode| *mode <= highest)?)
+        Some(set | 1 << mode.trim_ascii().parse::<u8>().ok().filter(|mode| *mode <= highest)?)
     };
     Some(modes.try_fold(0, add).unwrap_or(0))
 }
@@ -28,7 +28,8 @@ pub(crate) fn matches(one: Parameters<'_>, other: Parameters<'_>) -> bool {
     }
     let same_modes =
         mode_set(one, 8).zip(mode_set(other, 8)).is_none_or(|(one, other)| one == other);
-    same_modes && FORMAT.iter().all(|name| one.get_or(name, "0") == other.get_or(name, "0"))
+    let [one, other] = [one, other].map(|it| it.pick(FORMAT).map(|value| value.unwrap_or("0")));
+    same_modes && one == other
 }
 
 /// Whether a node that needs `own` may accept `offer`.
@@ -37,20 +38,16 @@ pub(crate) fn can_accept(offer: Parameters<'_>, own: Parameters<'_>) -> bool {
 }
 
 fn allows_period_2(offer: Parameters<'_>) -> bool {
-    offer.get("mode-change-period") == Some("2") || offer.get("mode-change-capability") == Some("2")
+    offer.pick(["mode-change-period", "mode-change-capability"]).contains(&Some("2"))
 }
 
 /// The answer to `offer` from a node that wants `own`. Unknown parameters are left out.
 pub(crate) fn answer(offer: Parameters<'_>, own: Parameters<'_>) -> CompactString {
+    let [modes, period] = own.pick(["mode-set", "mode-change-period"]);
     let chosen = [
-        ("mode-set", offer.get("mode-set").or(own.get("mode-set"))),
-        ("mode-change-period", own.get("mode-change-period").filter(|_| allows_period_2(offer))),
+        ("mode-set", offer.get("mode-set").or(modes)),
+        ("mode-change-period", period.filter(|_| allows_period_2(offer))),
     ];
-    join(
-        FORMAT
-            .map(|name| (name, offer.get(name)))
-            .into_iter()
-            .chain(chosen)
-            .chain(DECLARED.map(|name| (name, own.get(name)))),
-    )
+    let echoed = FORMAT.into_iter().zip(offer.pick(FORMAT));
+    join(echoed.chain(chosen).chain(DECLARED.into_iter().zip(own.pick(DECLARED))))
 }

@@ -142,15 +142,15 @@ impl Codec {
     }
 
     /// The value of its `a=rtpmap`, under the given number.
-    pub fn rtpmap(&self, payload_type: u8) -> String {
+    pub fn rtpmap(&self, payload_type: u8) -> impl Text {
         let map =
             RtpMap { encoding: self.name(), clock_rate: self.clock_rate, channels: self.channels };
-        (payload_type, ' ', map).to_text()
+        (payload_type, ' ', map)
     }
 
     /// The value of its `a=fmtp`, under the given number, if it has parameters.
-    pub fn format_parameters(&self, payload_type: u8) -> Option<String> {
-        (!self.parameters.is_empty()).then(|| (payload_type, ' ', &self.parameters).to_text())
+    pub fn format_parameters(&self, payload_type: u8) -> Option<impl Text> {
+        (!self.parameters.is_empty()).then_some((payload_type, ' ', &self.parameters))
     }
 
     /// Whether packets can pass between the two with no transcoder.

@@ -43,6 +43,7 @@ impl CodecList {
 
     /// Puts the list into a media line that has no payload types yet.
     pub fn write(&self, media: &mut Media) {
+        media.formats.reserve(self.speech.len() + self.auxiliary.len());
         for codec in self.iter() {
             media.formats.push(codec.payload_type.to_compact_string());
             media.attributes.push("rtpmap", codec.rtpmap(codec.payload_type));
@@ -96,6 +97,15 @@ impl CodecList {
     /// Whether this is an unrestricted digital call, which OoBTC does not apply to (TS 23.153 9.3.0).
     pub fn is_data(&self) -> bool {
         self.selected().is_some_and(|codec| codec.encoding == Encoding::Clearmode)
+    }
+
+    /// The same for a media line, which it reads only if that names CLEARMODE.
+    pub fn starts_with_data(media: &Media) -> bool {
+        let names_it = |rtpmap: &str| {
+            let name = rtpmap.split([' ', '\t', '/']).filter(|word| !word.is_empty()).nth(1);
+            name.is_some_and(|name| name.eq_ignore_ascii_case("CLEARMODE"))
+        };
+        media.attributes.all("rtpmap").any(names_it) && Self::read(media).is_data()
     }
 
     /// Whether DTMF travels as RFC 4733 events.

@@ -35,7 +35,10 @@ fn gateway(names: &[&str]) -> Abilities {
 }
 
 fn shown(list: &CodecList) -> String {
-    list.iter().map(|codec| codec.rtpmap(codec.payload_type)).collect::<Vec<_>>().join(", ")
+    list.iter()
+        .map(|codec| sip_i::Text::to_text(&codec.rtpmap(codec.payload_type)))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The parameters with which a node that has `own` answers one offered codec.

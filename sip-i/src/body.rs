@@ -210,6 +210,7 @@ struct Delimiter {
 impl Delimiter {
     fn find(octets: &[u8], boundary: &[u8], needs_cr: bool) -> Option<Self> {
         let later_lines = memchr::memchr_iter(b'\n', octets)
+            .filter(|&at| octets.get(at + 1) == Some(&b'-'))
             .filter(|&at| !needs_cr || octets[..at].ends_with(b"\r"))
             .map(|at| at + 1);
         std::iter::once(0).chain(later_lines).find_map(|start| Self::at(octets, start, boundary))

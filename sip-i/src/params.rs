@@ -207,12 +207,14 @@ pub(crate) fn split(mut rest: &str, mark: u8) -> impl Iterator<Item = &str> {
 
 fn piece_length(octets: &[u8], mark: u8) -> usize {
     let mut at = 0;
-    while let Some(&octet) = octets.get(at) {
-        let step = match octet {
-            _ if octet == mark => return at,
+    while let Some(plain) =
+        octets.get(at..).and_then(|rest| memchr::memchr3(mark, b'"', b'<', rest))
+    {
+        at += plain;
+        let step = match octets[at] {
             b'"' => quoted_length(&octets[at..]),
             b'<' => memchr::memchr(b'>', &octets[at..]),
-            _ => Some(1),
+            _ => return at,
         };
         at += step.unwrap_or(octets.len());
     }

@@ -180,7 +180,9 @@ pub(crate) fn append_line(buffer: &mut Vec<u8>, value: impl Text) {
 }
 
 fn end_line(buffer: &mut Vec<u8>, start: usize) {
-    if memchr::memchr3(b'\r', b'\n', 0, &buffer[start..]).is_some() {
+    // With no early exit, this becomes vector code.
+    let lowest = buffer[start..].iter().copied().min().unwrap_or(b' ');
+    if lowest <= b'\r' {
         unfold(buffer, start);
         buffer[start..].iter_mut().filter(|octet| **octet == 0).for_each(|octet| *octet = b' ');
     }

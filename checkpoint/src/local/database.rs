@@ -168,7 +168,11 @@ impl Database {
         self.read(|connection| {
             let mut query = connection.prepare_cached("SELECT sequence, record FROM records WHERE sequence >= ? ORDER BY sequence LIMIT ?")?;
             // A damaged record must not hold up those behind it.
-            let record = |row: &Row<'_>| Ok((unsigned(row, 0)?, String::from_utf8_lossy(row.get_ref(1)?.as_bytes()?).into_owned()));
+            let record = |row: &Row<'_>| {
+                let octets = row.get_ref(1)?.as_bytes()?;
+                let lossy = |_| String::from_utf8_lossy(octets).into_owned();
+                Ok((unsigned(row, 0)?, str::from_utf8(octets).map_or_else(lossy, String::from)))
+            };
             query.query_map(params![first.cast_signed(), limit], record)?.collect()
         })
     }

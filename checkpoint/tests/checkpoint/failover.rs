@@ -62,7 +62,7 @@ fn the_standby_takes_over_ten_thousand_calls() {
     assert_eq!(first.reports().next().unwrap(), "ready");
     let mut second = standby(&b);
     assert_eq!(
-        (second.may_speak(), second.save(1, b"x"), status(&second).role),
+        (second.may_speak(), second.save(1, b"x".into()), status(&second).role),
         (false, None, Role::Standby)
     );
     a.await_track("1");

@@ -23,7 +23,7 @@ async fn calls_come_back_as_they_were_last_saved() {
     assert_eq!(store.event().await, Event::Durable(ticket));
     save(&mut store, [2], 2);
     end(&mut store, [3]);
-    store.record(&json!({ "call": 9 }));
+    store.record(json!({ "call": 9 }));
     assert_eq!(store.health().calls, 3);
     store.close();
     assert_eq!(filed(dir.path(), "call"), [3, 9]);
@@ -49,7 +49,7 @@ fn checkpoints_and_records_can_be_turned_off() {
     save(&mut store, [1, 2], 1);
     let off: Settings = serde_json::from_value(json!({ "enabled": false })).unwrap();
     store.reconfigure(off.clone(), oam::records::Settings::default());
-    assert_eq!(store.save(3, b"new"), None);
+    assert_eq!(store.save(3, b"new".into()), None);
     end(&mut store, [3]);
     save(&mut store, [2], 2);
     store.reconfigure(off, oam::records::Settings { enabled: false, ..Default::default() });

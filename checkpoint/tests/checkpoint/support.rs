@@ -85,18 +85,14 @@ pub(crate) fn checkpoints(calls: impl IntoIterator<Item = u64>, version: u8) -> 
 pub(crate) fn save(store: &mut Store, calls: impl IntoIterator<Item = u64>, version: u8) -> u64 {
     calls
         .into_iter()
-        .filter_map(|call| store.save(call, &checkpoint(call, version).octets))
+        .filter_map(|call| store.save(call, checkpoint(call, version).octets))
         .max()
         .unwrap()
 }
 
 /// Gives the ticket.
 pub(crate) fn end(store: &mut Store, calls: impl IntoIterator<Item = u64>) -> u64 {
-    calls
-        .into_iter()
-        .map(|call| store.end(call, &json!({ "call": call })))
-        .max()
-        .unwrap_or_default()
+    calls.into_iter().map(|call| store.end(call, json!({ "call": call }))).max().unwrap_or_default()
 }
 
 pub(crate) fn record_files(dir: &Path) -> Vec<PathBuf> {

@@ -202,6 +202,10 @@ impl Sdp {
     /// Appends the line `kind=value`. A line end inside `value` becomes a space.
     pub fn push(&mut self, kind: char, value: &str) {
         let value = value.trim_ascii_end();
+        if self.text.is_empty() {
+            // Room for the usual lines, so that they do not grow it one by one.
+            self.text.reserve(256);
+        }
         self.text.extend([kind, '=']);
         match memchr::memchr2(b'\r', b'\n', value.as_bytes()) {
             None => self.text.push_str(value),

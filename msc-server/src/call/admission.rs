@@ -4,17 +4,19 @@ use std::borrow::Cow;
 
 use isup::Cause;
 use links::Flow;
-use oobtc::CodecList;
+
 use sip_i::sdp::Sdp;
 use sip_i::transaction::ServerId;
 use sip_i::{Header, Message, Status, Text};
 
+use super::congestion::{NODE_RATE, OVERLOADED};
 use super::media;
+use super::record::Particulars;
 use super::{Call, Checkpoint, Establishment, Exchange, Facts, Legs, Phase, Timers};
-use crate::config::Category;
+
 use crate::leg::{Body, BodyError, CallId, Leg, LegId, unsupported_extensions};
 use crate::profile::{Release, Setup};
-use crate::routing::{Administration, Attempt, Destination, Heading, Rank};
+use crate::routing::{Administration, Heading};
 use crate::store::ReleasedBy;
 
 /// The caller's offer, with its text, and whether the INVITE had none so that this one is assumed.
@@ -30,8 +32,6 @@ impl Call {
     ) -> Option<Self> {
         let trunk = exchange.trunks.get_mut(flow.link)?;
         trunk.legs += 1;
-        trunk.counts[Heading::Incoming as usize].attempts += 1;
-        exchange.totals.attempts += 1;
         let caller = Leg::incoming(
             LegId { call: id, number: 0 },
             trunk.settings.clone(),
@@ -39,6 +39,7 @@ impl Call {
             invite,
             &mut exchange.stack,
         );
+        exchange.count_attempt(flow.link);
         let facts = Facts {
             particulars: Default::default(),
             to_trunk: None,
@@ -73,21 +74,12 @@ impl Call {
     fn accept(&mut self, invite: &Message<'_>, exchange: &mut Exchange) -> Result<(), Release> {
         let (setup, (offer, text, is_assumed)) = self.screen(invite, exchange)?;
         let plan = super::routing::plan(&setup, self.legs.caller.flow().link, false, exchange);
-        let is_railway_emergency = |attempt: &Attempt| {
-            exchange.trunks.get(attempt.trunk).is_some_and(|trunk| {
-                exchange.profile(&trunk.settings).is_railway_emergency(&setup, &attempt.called)
-            })
-        };
-        let is_highest = matches!(&plan.destination, Destination::Trunks(attempts) if attempts.iter().any(is_railway_emergency));
-        self.facts.rank = Rank {
-            precedence: if is_highest { Some(0) } else { setup.precedence() },
-            emergency: plan.emergency,
-            priority: setup.category() == Category::Priority,
-        };
+        self.facts.rank = super::routing::rank(&setup, &plan, exchange);
         self.admit(exchange)?;
         self.legs.caller.proceed(invite, (&text, is_assumed), &mut exchange.stack);
         self.phase = Phase::Establishing(Box::new(Establishment::new(setup)));
         self.follow(plan.destination, Some(&offer), exchange);
+        self.legs.caller.keep_remote_description(*offer);
         Ok(())
     }
 
@@ -99,18 +91,11 @@ impl Call {
     ) -> Result<(Setup, Offer<'m>), Release> {
         let trunk = self.legs.caller.trunk.clone();
         let mut body = Body::read(invite, &trunk);
-        let is_data = body.isup.is_none()
-            && body
-                .sdp
-                .as_ref()
-                .and_then(|(sdp, _)| media::audio(sdp))
-                .is_some_and(|(_, audio)| CodecList::read(audio).is_data());
+        let is_data = body.isup.is_none() && body.offers_data();
         let profile = exchange.profile(&trunk).at(self.legs.caller.address());
         let setup = profile.read_setup(invite, body.isup.take(), is_data);
         if let Ok(setup) = &setup {
-            let facts = &mut self.facts.particulars;
-            (facts.called, facts.calling, facts.withheld) =
-                (Some(setup.called.clone()), setup.calling.clone(), setup.withheld);
+            self.facts.particulars = Particulars::of(setup);
             let manner = profile.manner_towards_caller(invite, setup, body.is_itu);
             self.legs.caller.set_manner(manner, &mut exchange.stack);
             self.legs.caller.undress(&mut body, true);
@@ -168,7 +153,7 @@ impl Call {
             return Err(Release::local(Cause::NO_CIRCUIT_AVAILABLE, "the node is blocked"));
         }
         if !rank.goes_first() && !exchange.overload.admit(flow.link, node.max_queue_delay, now) {
-            return congestion("the node is overloaded");
+            return congestion(OVERLOADED);
         }
         if !rank.is_emergency() && exchange.totals.in_progress >= node.max_calls as usize {
             return congestion("the node has reached max_calls");
@@ -202,7 +187,7 @@ impl Call {
             };
         if !has_room {
             exchange.overload.limited(flow.link);
-            return congestion("the node has reached max_call_rate");
+            return congestion(NODE_RATE);
         }
         Ok(())
     }

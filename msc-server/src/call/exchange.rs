@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use isup::Cause;
+use links::LinkId;
 
 use crate::config::{Settings, Trunk};
 use crate::gateway::Pool;
 use crate::leg::{CallId, Leg, Stack};
 use crate::profile::Profile;
-use crate::routing::{Administration, Overload, RateLimit, Trunks};
+use crate::routing::{Administration, Heading, Overload, RateLimit, Trunks};
 use crate::sigtran::Sigtran;
 use crate::store::Journal;
 
@@ -39,6 +40,13 @@ impl Exchange {
         crate::Time { instant: self.stack.now, wall: self.wall }
     }
 
+    pub(super) fn count_attempt(&mut self, from: LinkId) {
+        self.totals.attempts += 1;
+        if let Some(trunk) = self.trunks.get_mut(from) {
+            trunk.counts[Heading::Incoming as usize].attempts += 1;
+        }
+    }
+
     pub(crate) fn profile_of<'a>(&'a self, leg: &'a Leg) -> Profile<'a> {
         Profile::of(leg, &self.settings.plan)
     }
@@ -61,6 +69,13 @@ pub(crate) struct Totals {
     pub(crate) faults: u64,
     pub(crate) causes: BTreeMap<Cause, u64>,
     pub(crate) setup_delay: Histogram,
+}
+
+impl Totals {
+    pub(super) fn count_end(&mut self, cause: Cause, was_answered: bool) {
+        *self.causes.entry(cause).or_default() += 1;
+        self.failed += u64::from(!was_answered);
+    }
 }
 
 #[derive(Debug, Default)]

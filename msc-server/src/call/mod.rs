@@ -7,6 +7,7 @@ mod admission;
 mod attempts;
 mod backward;
 mod checkpoint;
+mod congestion;
 mod exchange;
 mod in_call;
 mod inspect;
@@ -115,7 +116,9 @@ impl Legs {
 
     /// For a call that is answered, and may now stay in memory for hours.
     fn compact(&mut self) {
+        self.caller.forget_reading();
         if let Some(callee) = &mut self.callee {
+            callee.forget_reading();
             self.caller.share_descriptions(callee);
         }
     }

@@ -11,6 +11,7 @@ use crate::config::Trunk;
 use crate::gateway::Statistics;
 use crate::leg::{CallId, Leg};
 use crate::number::Number;
+use crate::profile::Setup;
 use crate::routing::Rank;
 use crate::store::{Entry, Kind, Record, ReleasedBy, Utc};
 use crate::time::Moment;
@@ -67,6 +68,11 @@ impl std::ops::DerefMut for Facts {
 }
 
 impl Particulars {
+    pub(super) fn of(setup: &Setup) -> Self {
+        let (called, calling) = (Some(setup.called.clone()), setup.calling.clone());
+        Self { called, calling, withheld: setup.withheld, ..Self::default() }
+    }
+
     pub(super) fn rare(&mut self) -> &mut Rare {
         self.rare.get_or_insert_default()
     }
@@ -126,8 +132,7 @@ impl Call {
         let Phase::Releasing(ending) = &mut self.phase else { return };
         let Some(Ending { release, by, at }) = ending.take().map(|ending| *ending) else { return };
         let cause = release.cause();
-        *exchange.totals.causes.entry(cause).or_default() += 1;
-        exchange.totals.failed += u64::from(self.facts.answered.is_none());
+        exchange.totals.count_end(cause, self.facts.answered.is_some());
         let (called, reason) =
             (self.facts.called.as_ref().map(Number::as_str), release.reason.as_deref());
         if by == ReleasedBy::Node {

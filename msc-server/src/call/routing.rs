@@ -9,10 +9,10 @@ use sip_i::sdp::Sdp;
 
 use super::media::Nature;
 use super::{Call, Establishment, Exchange, Media, Phase};
-use crate::config::Bearer;
+use crate::config::{Bearer, Category};
 use crate::number::Number;
 use crate::profile::{self, Portability, Release, Setup};
-use crate::routing::{self, Destination, Explanation, Plan, Query};
+use crate::routing::{self, Attempt, Destination, Explanation, Plan, Query, Rank};
 use crate::store::ReleasedBy;
 
 /// No call makes more attempts, however it is redirected.
@@ -35,6 +35,23 @@ pub(super) fn plan(setup: &Setup, from: LinkId, is_located: bool, exchange: &mut
         &mut exchange.stack.random,
         &mut Explanation(None),
     )
+}
+
+pub(super) fn rank(setup: &Setup, plan: &Plan, exchange: &Exchange) -> Rank {
+    let is_railway_emergency = |attempt: &Attempt| {
+        exchange.trunks.get(attempt.trunk).is_some_and(|trunk| {
+            exchange.profile(&trunk.settings).is_railway_emergency(setup, &attempt.called)
+        })
+    };
+    let is_highest = match &plan.destination {
+        Destination::Trunks(attempts) => attempts.iter().any(is_railway_emergency),
+        _ => false,
+    };
+    Rank {
+        precedence: if is_highest { Some(0) } else { setup.precedence() },
+        emergency: plan.emergency,
+        priority: setup.category() == Category::Priority,
+    }
 }
 
 impl Establishment {

@@ -59,12 +59,16 @@ impl Calls {
         self.invites.contains(&fingerprint)
     }
 
+    pub(super) fn next_id(&self) -> CallId {
+        self.last_id + 1
+    }
+
     pub(super) fn add(
         &mut self,
         invite: u64,
         make: impl FnOnce(CallId) -> Option<Call>,
     ) -> Option<CallId> {
-        self.insert(make(self.last_id + 1)?, Some(invite));
+        self.insert(make(self.next_id())?, Some(invite));
         Some(self.last_id)
     }
 

@@ -157,6 +157,11 @@ impl Engine {
         if self.calls.has_invite(fingerprint) {
             return self.exchange.stack.respond(id, Status::LOOP_DETECTED, |_| {});
         }
+        // A trace by number needs the call, to tell which messages are its own.
+        let next = self.calls.next_id();
+        if !self.tracer.follows_numbers() && self.exchange.shed(next, flow, (id, invite)) {
+            return self.calls.skip_to(next);
+        }
         if let Some(call) = self
             .calls
             .add(fingerprint, |call| Call::new(call, flow, (id, invite), &mut self.exchange))

@@ -65,6 +65,10 @@ impl Tracer {
         !self.filters.is_empty()
     }
 
+    pub(super) fn follows_numbers(&self) -> bool {
+        self.filters.iter().any(|filter| filter.number.is_some())
+    }
+
     pub(super) fn begin(&mut self, outbox: &Outbox<Flow>) {
         (self.seen, self.start) = (outbox.iter().len(), self.captured.len());
     }

@@ -6,6 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use h248::{Completion, Events, RequestedEvent, Sdp, Signal, SignalRequest, StreamMode};
 use oobtc::{Codec, CodecList};
 use rustc_hash::FxBuildHasher;
+use sip_i::Text;
 
 use crate::config::{Announcement, Gateway, Package, Tone};
 
@@ -197,39 +198,44 @@ impl Stream<'_> {
     ) -> Sdp {
         let family =
             if address.map_or(self.ipv6, |address| address.is_ipv6()) { "IP6" } else { "IP4" };
-        let (host, port) = address.map_or(("$".into(), "$".into()), |address| {
-            (address.ip().to_string(), address.port().to_string())
-        });
-        let formats: String = codecs.iter().map(|codec| format!(" {}", number(codec))).collect();
-        let mut sdp = Sdp::default();
-        sdp.push('v', "0");
+        let choose = address.is_none().then_some('$');
+        let connection = ("IN ", family, ' ', address.map(|address| address.ip()), choose);
+        let port = (address.map(|address| address.port()), choose);
+        let (mut sdp, mut line) = (Sdp::default(), Vec::with_capacity(128));
+        let mut push = |kind, value: &dyn Text| {
+            line.clear();
+            value.append_to(&mut line);
+            sdp.push(kind, str::from_utf8(&line).unwrap_or_default());
+        };
+        push('v', &"0");
         if gateway.sdp_session_lines {
-            sdp.push('o', &format!("- 0 0 IN {family} {host}"));
-            sdp.push('s', "-");
+            push('o', &("- 0 0 ", connection));
+            push('s', &"-");
         }
-        sdp.push('c', &format!("IN {family} {host}"));
+        push('c', &connection);
         if gateway.sdp_session_lines {
-            sdp.push('t', "0 0");
+            push('t', &"0 0");
         }
         if self.is_fax {
-            sdp.push('m', &format!("image {port} udptl t38"));
+            push('m', &("image ", port, " udptl t38"));
             return sdp;
         }
-        sdp.push('m', &format!("audio {port} RTP/AVP{formats}"));
+        let mut formats = Vec::new();
+        codecs.iter().for_each(|codec| (' ', number(codec)).append_to(&mut formats));
+        push('m', &("audio ", port, " RTP/AVP", String::from_utf8_lossy(&formats)));
         if self.rtcp_off {
-            sdp.push('b', "RS:0");
-            sdp.push('b', "RR:0");
+            push('b', &"RS:0");
+            push('b', &"RR:0");
         }
         for codec in codecs.iter() {
-            sdp.push('a', &["rtpmap:", &codec.rtpmap(number(codec))].concat());
+            push('a', &("rtpmap:", codec.rtpmap(number(codec))));
             if let Some(parameters) = codec.format_parameters(number(codec)) {
-                sdp.push('a', &["fmtp:", &parameters].concat());
+                push('a', &("fmtp:", parameters));
             }
         }
-        if let Some(milliseconds) =
-            self.packet_time.filter(|_| address.is_some() && address == self.remote)
-        {
-            sdp.push('a', &format!("ptime:{milliseconds}"));
+        let is_remote = address.is_some() && address == self.remote;
+        if let Some(milliseconds) = self.packet_time.filter(|_| is_remote) {
+            push('a', &("ptime:", milliseconds));
         }
         sdp
     }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use isup::{Cause, Variant};
+use oobtc::CodecList;
 use sip_i::interworking::sdp_part;
 use sip_i::sdp::Sdp;
 use sip_i::{BodyPart, Header, Headers, Message, ParseError, Part, Status, Text, Writer};
@@ -54,6 +55,22 @@ impl BodyError {
 
 impl<'a> Body<'a> {
     pub(crate) fn read(message: &Message<'a>, trunk: &Trunk) -> Self {
+        Self::read_parts(message, trunk, |_| true)
+    }
+
+    pub(crate) fn read_without_sdp(message: &Message<'a>, trunk: &Trunk) -> Self {
+        Self::read_parts(message, trunk, |part| !part.content_type.is("application", "sdp"))
+    }
+
+    /// Whether the first codec of its SDP is CLEARMODE.
+    pub(crate) fn offers_data(&self) -> bool {
+        let mut streams = self.sdp.iter().flat_map(|(sdp, _)| &sdp.media);
+        streams
+            .find(|media| media.kind == "audio" && media.port != 0)
+            .is_some_and(CodecList::starts_with_data)
+    }
+
+    fn read_parts(message: &Message<'a>, trunk: &Trunk, wanted: fn(&Part<'a>) -> bool) -> Self {
         let mut body = Self::default();
         if message
             .values(Header::ContentEncoding)
@@ -64,8 +81,8 @@ impl<'a> Body<'a> {
         }
         match message.parts() {
             Ok(parts) => {
-                for part in parts {
-                    let error = body.add(&part, trunk).err();
+                for part in parts.iter().filter(|part| wanted(part)) {
+                    let error = body.add(part, trunk).err();
                     body.error = body.error.or(error);
                 }
             }

@@ -12,19 +12,29 @@ use sip_i::sdp::{Direction, Sdp};
 use sip_i::transaction::TIMEOUT;
 use sip_i::{Message, Method, Status, Text};
 
-use super::session::{EarlySession, Exchange, Received};
+use super::session::{EarlySession, Exchange, Reading, Received};
 use super::{Body, Event, Events, Leg, Payload, Stack, State, retry_after};
 use crate::config::EarlyAnswer;
 
 impl Leg {
     /// The last description that was sent: an open offer, or what is in force.
     pub(crate) fn local_description(&self) -> Option<Sdp> {
-        Sdp::parse(&self.session.local).ok().map(|sdp| self.without_floor_control(sdp))
+        let sdp = self.session.reading.take_or_parse(&self.session.local)?;
+        Some(self.without_floor_control(sdp))
     }
 
     /// The last description that was received: an open offer, or what is in force.
     pub(crate) fn remote_description(&self) -> Option<Sdp> {
-        Sdp::parse(&self.session.remote).ok()
+        self.session.reading.take_or_parse(&self.session.remote)
+    }
+
+    /// Spares the next [`Self::remote_description`] of a call that is being set up the reading of this one.
+    pub(crate) fn keep_remote_description(&mut self, sdp: Sdp) {
+        self.session.reading = Reading::of(&self.session.remote, sdp);
+    }
+
+    pub(crate) fn forget_reading(&mut self) {
+        self.session.reading = Reading::default();
     }
 
     /// Keeps one copy of each description that has passed from one leg to the other unchanged.

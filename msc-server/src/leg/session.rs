@@ -1,5 +1,6 @@
 //! The state of a leg's offers and answers (RFC 3264, RFC 6337).
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -32,6 +33,30 @@ pub(super) struct Session {
     final_answer: Option<Box<Sdp>>,
     /// A description has been sent since the first.
     has_changed: bool,
+    pub(super) reading: Reading,
+}
+
+/// A description that is about to be needed again, with its text. It is given out once.
+#[derive(Default)]
+pub(super) struct Reading(Cell<Option<Box<(Text, Sdp)>>>);
+
+impl Reading {
+    pub(super) fn of(text: &Text, sdp: Sdp) -> Self {
+        Self(Cell::new(Some(Box::new((text.clone(), sdp)))))
+    }
+
+    pub(super) fn take_or_parse(&self, text: &Text) -> Option<Sdp> {
+        match self.0.take() {
+            Some(kept) if Arc::ptr_eq(&kept.0, text) => Some(kept.1),
+            _ => Sdp::parse(text).ok(),
+        }
+    }
+}
+
+impl std::fmt::Debug for Reading {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Reading").finish_non_exhaustive()
+    }
 }
 
 /// What an early dialog has answered, and whether reliably.
@@ -66,6 +91,12 @@ pub(super) enum Exchange {
     SentInResponse,
 }
 
+fn write(sdp: &Sdp) -> Vec<u8> {
+    let mut text = Vec::with_capacity(512);
+    sdp.write(&mut text);
+    text
+}
+
 impl Session {
     pub(super) fn local(&self) -> &[u8] {
         &self.local
@@ -74,13 +105,10 @@ impl Session {
     /// Makes a description the local one, and gives the one before. Its `o=` stays that of the first, and
     /// its version rises by one with each change (RFC 3264 clause 8).
     pub(super) fn set_local(&mut self, mut sdp: Sdp) -> Text {
-        let write = |sdp: &Sdp| {
-            let mut text = Vec::with_capacity(512);
-            sdp.write(&mut text);
-            text
-        };
         self.has_changed = !self.local.is_empty();
-        if let Ok(Sdp { origin, .. }) = Sdp::parse(&self.local) {
+        if self.has_changed
+            && let Ok(Sdp { origin, .. }) = Sdp::parse(&self.local)
+        {
             sdp.origin = Origin { version: self.version, ..origin };
         }
         let mut text = write(&sdp);
@@ -156,8 +184,8 @@ impl Session {
     }
 
     pub(super) fn first_offer_sent(&mut self, offer: Sdp) -> Text {
-        self.set_local(offer);
-        self.exchange = Exchange::FirstSent;
+        (self.local, self.version) = (write(&offer).into(), offer.origin.version);
+        (self.exchange, self.reading) = (Exchange::FirstSent, Reading::of(&self.local, offer));
         self.local.clone()
     }
 

@@ -6,7 +6,7 @@ use sip_i::escape::{Param, Quoted};
 use sip_i::sdp::Direction;
 use sip_i::{Header, Message, Params, Telephone, Text};
 
-use super::{Profile, Setup};
+use super::{Profile, Setup, identity};
 use crate::config::{EarlyMedia, ProfileName};
 use crate::leg::Payload;
 use crate::number::Number;
@@ -69,12 +69,14 @@ impl Profile<'_> {
     pub(super) fn read_extras(
         self,
         invite: &Message<'_>,
-        [called, calling]: [Option<&Telephone<'_>>; 2],
+        called: Option<&Telephone<'_>>,
         iam: &mut isup::Message,
     ) -> Extras {
         if !self.has_extras() {
             return Extras::default();
         }
+        let calling = identity::claimed(invite).or_else(|| identity::telephone(invite.from().uri));
+        let calling = calling.as_ref();
         let vector =
             invite.header(Header::PChargingVector).and_then(|value| Params::parse(value).ok());
         let charging = |name| Some(sip_i::escape::unquote(vector?.get(name)?).into());

@@ -199,8 +199,7 @@ impl Profile<'_> {
 
         let (calling, withheld) = self.read_calling(invite, &mut iam);
         self.screen(&mut iam);
-        let caller = identity::claimed(invite).or_else(|| telephone(invite.from().uri));
-        let extras = self.read_extras(invite, [target.as_ref(), caller.as_ref()], &mut iam);
+        let extras = self.read_extras(invite, target.as_ref(), &mut iam);
         // Preconditions take the place of the continuity check, and no COT will follow.
         if let Some(nature) = iam
             .get::<NatureOfConnectionIndicators>()
@@ -310,6 +309,12 @@ impl Profile<'_> {
         }
     }
 
+    /// A caller that has used ITU ISUP on a trunk with a national one is answered in that.
+    pub(crate) fn towards_caller(self, has_itu: bool) -> Self {
+        let is_national = self.trunk.isup.is_some_and(|(version, _)| version != IsupVersion::Itu);
+        self.in_isup(has_itu && is_national)
+    }
+
     /// What every later message of an incoming leg follows.
     pub(crate) fn manner_towards_caller(
         self,
@@ -324,13 +329,12 @@ impl Profile<'_> {
                 ..Manner::default()
             };
         }
-        let itu =
-            has_itu && self.trunk.isup.is_some_and(|(version, _)| version != IsupVersion::Itu);
+
         let group_info = !self.can.isup && self.trunk.group_control.uses_info(invite);
         Manner {
             group_info,
             ..self
-                .in_isup(itu)
+                .towards_caller(has_itu)
                 .manner(Some(&self.outgoing_number(Party::Called, &setup.called)), &setup.iam)
         }
     }

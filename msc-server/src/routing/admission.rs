@@ -68,8 +68,16 @@ impl RateLimit {
         self.take(per_second, 2 * SECOND, now)
     }
 
+    pub(crate) fn has_room(&self, per_second: u32, now: Instant) -> bool {
+        self.full_after_one(per_second, now) <= now + SECOND
+    }
+
+    fn full_after_one(&self, per_second: u32, now: Instant) -> Instant {
+        self.full_at.map_or(now, |at| at.max(now)) + SECOND / per_second
+    }
+
     fn take(&mut self, per_second: u32, depth: Duration, now: Instant) -> bool {
-        let full_at = self.full_at.map_or(now, |at| at.max(now)) + SECOND / per_second;
+        let full_at = self.full_after_one(per_second, now);
         let admitted = full_at <= now + depth;
         if admitted {
             self.full_at = Some(full_at);

@@ -37,9 +37,9 @@ struct Demand {
     rate: f32,
 }
 
-impl Demand {
-    fn is_modest(&self, fair_share: u32) -> bool {
-        self.offered.max(self.last_offered) * 4 < fair_share * 3
+impl Default for Demand {
+    fn default() -> Self {
+        Self { offered: 0, refused: 0, last_offered: 0, share: 1.0, rate: 0.0 }
     }
 }
 
@@ -48,30 +48,38 @@ impl Overload {
         self.last_refusal.is_some_and(|at| now < at + MEMORY)
     }
 
-    /// Counts a new call that has no priority, and says whether there is room for it. A limit of zero is none.
-    pub(crate) fn admit(&mut self, trunk: LinkId, limit: Duration, now: Instant) -> bool {
+    /// Whether a new call that has no priority can be taken. A limit of zero is none.
+    pub(crate) fn has_room(&mut self, trunk: LinkId, limit: Duration, now: Instant) -> bool {
         self.turn_window(now);
         let longest = if self.is_on(now) { limit / TIGHTENING } else { limit };
-        let demand = self.demands.entry(trunk).or_insert(Demand {
-            offered: 0,
-            refused: 0,
-            last_offered: 0,
-            share: 1.0,
-            rate: 0.0,
-        });
-        demand.offered += 1;
-        let admitted =
-            limit.is_zero() || self.delay <= longest || demand.is_modest(self.fair_share);
-        if !admitted {
-            (self.refused, self.last_refusal) = (self.refused + 1, Some(now));
-            demand.refused += 1;
+        limit.is_zero() || self.delay <= longest || self.is_modest(trunk)
+    }
+
+    /// The same, and it counts the call.
+    pub(crate) fn admit(&mut self, trunk: LinkId, limit: Duration, now: Instant) -> bool {
+        let has_room = self.has_room(trunk, limit, now);
+        if has_room {
+            self.demands.entry(trunk).or_default().offered += 1;
+        } else {
+            self.refuse(trunk, true, now);
         }
-        admitted
+        has_room
+    }
+
+    /// Counts a call that is refused for the queue's delay, or else for a rate limit.
+    pub(crate) fn refuse(&mut self, trunk: LinkId, is_for_delay: bool, now: Instant) {
+        let demand = self.demands.entry(trunk).or_default();
+        (demand.offered, demand.refused) = (demand.offered + 1, demand.refused + 1);
+        if is_for_delay {
+            (self.refused, self.last_refusal) = (self.refused + 1, Some(now));
+        }
     }
 
     /// Whether a trunk asks for clearly less than its share of the calls.
     pub(crate) fn is_modest(&self, trunk: LinkId) -> bool {
-        self.demands.get(&trunk).is_some_and(|demand| demand.is_modest(self.fair_share))
+        let demand = self.demands.get(&trunk);
+        let offered = demand.map_or(0, |demand| demand.offered.max(demand.last_offered));
+        offered * 4 < self.fair_share * 3
     }
 
     /// Notes that a call which was admitted here has met a rate limit.

@@ -84,9 +84,23 @@ impl TrunkState {
         self.peers_in_turn(skipped).next()
     }
 
+    pub(crate) fn is_open(&self) -> bool {
+        !self.retired && self.administration == Administration::Open
+    }
+
+    pub(crate) fn check_rate(&self, heading: Heading, now: Instant) -> Result<(), Unavailable> {
+        if self.rates[heading as usize].has_room(self.settings.max_call_rate, now) {
+            return Ok(());
+        }
+        Err(Unavailable {
+            cause: Cause::SWITCHING_EQUIPMENT_CONGESTION,
+            reason: "the trunk has reached max_call_rate",
+        })
+    }
+
     /// Whether the trunk has room for a call, whatever its rate. It may have that only at the cost of the call that is given.
     pub(crate) fn room_for(&self, rank: Rank) -> Result<Option<CallId>, Unavailable> {
-        if self.retired || self.administration != Administration::Open {
+        if !self.is_open() {
             return Err(Unavailable {
                 cause: Cause::NO_CIRCUIT_AVAILABLE,
                 reason: "the trunk is blocked",
@@ -157,13 +171,9 @@ impl TrunkState {
                 reason: "the peer has left the settings",
             });
         }
-        if !rank.is_emergency()
-            && !self.rates[heading as usize].admit(self.settings.max_call_rate, now)
-        {
-            return Err(Unavailable {
-                cause: Cause::SWITCHING_EQUIPMENT_CONGESTION,
-                reason: "the trunk has reached max_call_rate",
-            });
+        if !rank.is_emergency() {
+            self.check_rate(heading, now)?;
+            self.rates[heading as usize].admit(self.settings.max_call_rate, now);
         }
         if heading == Heading::Outgoing {
             self.last_peer = flow.peer.into();

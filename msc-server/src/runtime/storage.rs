@@ -44,10 +44,10 @@ impl Storage {
         let first = journal.written + 1 - journal.entries.len() as u64;
         for (number, entry) in (first..).zip(journal.entries.drain(..)) {
             let ticket = match entry {
-                Entry::Checkpoint { call, octets } => self.store.save(call, &octets),
-                Entry::End { call, record } => Some(self.store.end(call, &record)),
+                Entry::Checkpoint { call, octets } => self.store.save(call, octets),
+                Entry::End { call, record } => Some(self.store.end(call, record)),
                 Entry::Record(record) => {
-                    self.store.record(&record);
+                    self.store.record(record);
                     None
                 }
             };

@@ -83,9 +83,14 @@ impl Attributes {
     }
 
     fn push_text(&mut self, attribute: &dyn Text) {
-        let mut line = Vec::with_capacity(64);
-        append_line(&mut line, ("a=", attribute));
-        self.lines.push_str(&lossy(&line));
+        let mut lines = std::mem::take(&mut self.lines).into_bytes();
+        if lines.is_empty() {
+            // Room for the usual few, so that they do not grow it one by one.
+            lines.reserve(320);
+        }
+        append_line(&mut lines, ("a=", attribute));
+        self.lines =
+            String::from_utf8(lines).unwrap_or_else(|error| lossy(error.as_bytes()).into());
     }
 
     /// Adds a line that the parser has checked, without its line end.

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use oobtc::{Capability, Codec, CodecList, Encoding};
+use sip_i::Text;
 use sip_i::sdp::Media;
 
 /// The name, clock rate, static payload type and usual parameters of each codec, best first.
@@ -87,6 +88,9 @@ pub(crate) fn list(choices: &[Choice]) -> CodecList {
 /// The RTP format of a codec under one of its two numbers.
 pub(crate) fn format(codec: &Codec, number: u8) -> Option<msc_mgw::codec::Format> {
     let after_number = |line: String| line.split_once(' ').map(|(_, rest)| rest.to_owned());
-    let parameters = codec.format_parameters(number).and_then(after_number).unwrap_or_default();
-    msc_mgw::codec::Format::new(number, &after_number(codec.rtpmap(number))?, &parameters)
+    let parameters = codec
+        .format_parameters(number)
+        .and_then(|fmtp| after_number(fmtp.to_text()))
+        .unwrap_or_default();
+    msc_mgw::codec::Format::new(number, &after_number(codec.rtpmap(number).to_text())?, &parameters)
 }

@@ -216,6 +216,9 @@ impl Bypass {
         let Some(other_leg) = legs.get_mut(other) else { return Ok(()) };
         if is_first {
             self.narrows_first_answer |= decides;
+            if let Some(callee) = &mut legs.callee {
+                callee.keep_remote_description(answer);
+            }
         } else if is_relayed {
             self.side(other).offer = None;
             if decides {

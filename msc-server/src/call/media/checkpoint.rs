@@ -2,7 +2,7 @@
 
 use oobtc::CodecList;
 use serde::{Deserialize, Serialize};
-use sip_i::sdp;
+use sip_i::{Text, sdp};
 
 use super::anchor::SavedAnchor;
 use super::{Anchor, Bypass, Exchange, Legs, Media, Nature, Role};
@@ -31,8 +31,8 @@ impl SavedCodecs {
             list: codecs
                 .map(|codec| {
                     (
-                        codec.rtpmap(codec.payload_type),
-                        codec.format_parameters(codec.payload_type),
+                        codec.rtpmap(codec.payload_type).to_text(),
+                        codec.format_parameters(codec.payload_type).map(|fmtp| fmtp.to_text()),
                         codec.peer_payload_type,
                     )
                 })

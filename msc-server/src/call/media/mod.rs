@@ -121,8 +121,9 @@ impl Media {
         caller: &Leg,
         mut nature: Nature,
     ) -> Result<Self, Release> {
-        let codecs = audio(offer).map(|(_, audio)| CodecList::read(audio)).unwrap_or_default();
-        nature.is_data |= codecs.is_data() && codecs.speech.len() == 1;
+        nature.is_data |= audio(offer).is_some_and(|(_, audio)| {
+            CodecList::starts_with_data(audio) && CodecList::read(audio).speech.len() == 1
+        });
         Ok(match route {
             Some(route) if route.media == MediaMode::Bypass => {
                 Self::Bypass(Bypass::new(offer, caller, nature))

@@ -8,6 +8,7 @@ use h248::{
     Action, Command, CommandReply, ContextId, Descriptor, Sdp, Stream, StreamMode, TerminationId,
 };
 use oobtc::CodecList;
+use sip_i::Text;
 
 use super::controller::Controller;
 use crate::audio::Heard;
@@ -40,8 +41,10 @@ impl Dialect {
         let mut lines: String =
             codecs.iter().map(|codec| format!(" {}", codec.payload_type)).collect();
         for codec in codecs.iter() {
-            lines += &format!("\na=rtpmap:{}", codec.rtpmap(codec.payload_type));
-            if let Some(parameters) = codec.format_parameters(codec.payload_type) {
+            lines += &format!("\na=rtpmap:{}", codec.rtpmap(codec.payload_type).to_text());
+            if let Some(parameters) =
+                codec.format_parameters(codec.payload_type).map(|it| it.to_text())
+            {
                 lines += &format!("\na=fmtp:{parameters}");
             }
         }

@@ -36,6 +36,8 @@ pub(in crate::call) struct Anchor {
     search: Option<Box<Search>>,
     /// The gateway has done all that it was asked to.
     is_settled: bool,
+    /// Nothing has changed since the first offer and answer were planned.
+    is_planned: bool,
     is_connected: bool,
     play: Option<Play>,
     /// The paths that the callee has authorised before answer (RFC 5009).
@@ -94,6 +96,7 @@ impl Anchor {
             is_seized: false,
             search: None,
             is_settled: false,
+            is_planned: false,
             is_connected: false,
             play: None,
             early_media: None,
@@ -121,7 +124,7 @@ impl Anchor {
 
     pub(super) fn begin_attempt(&mut self, route: &Arc<Route>, trunk: &Arc<Trunk>) {
         *self.side_mut(Role::Callee) = Side::new(trunk);
-        self.has_callee = true;
+        (self.has_callee, self.is_planned) = (true, false);
         if !self.is_seized {
             (self.route, self.selection) = (Some(route.clone()), route.selection);
         }
@@ -132,6 +135,7 @@ impl Anchor {
         (self.has_callee, self.play, self.is_connected, self.early_media) =
             (false, None, false, None);
         self.gateway.take_if(|_| !self.is_seized);
+        self.is_planned = false;
         let caller = self.side_mut(Role::Caller);
         caller.realigns = false;
         if let Some(received) =

@@ -24,6 +24,9 @@ impl Anchor {
         gateway: &Gateway,
         legs: &Legs,
     ) -> Result<(), Release> {
+        if std::mem::replace(&mut self.is_planned, true) {
+            return Ok(());
+        }
         let (caller, callee, abilities) =
             (self.side(Role::Caller), self.side(Role::Callee), &gateway.abilities);
         let first =
@@ -178,6 +181,7 @@ impl Anchor {
         exchange: &mut Exchange,
     ) -> Option<Sdp> {
         let offered = self.side_mut(role).take_received()?.peer;
+        self.is_planned = false;
         let told = self.bearer_state(role);
         self.side_mut(role).told = told;
         let codecs = self.side(role).agreed.as_ref()?.as_stated();
@@ -320,6 +324,7 @@ impl Anchor {
         if let Some(received) = &mut side.received {
             received.stage = Stage::Accepted(direction);
         }
+        self.is_planned = false;
         if has_changed && far_direction.is_none() {
             self.reason = if role == Role::Caller {
                 "the caller's side asked for it in a later offer"
@@ -359,6 +364,7 @@ impl Anchor {
             self.fax_answered(role, Some(&answer), legs, exchange);
             return Ok(());
         }
+        self.is_planned = false;
         let offer = legs.get(role).and_then(Leg::local_description);
         let offered = offer
             .as_ref()

@@ -45,6 +45,7 @@ impl Anchor {
         if let Some(choice) = &self.gateway {
             return Ok(choice.settings.clone());
         }
+        self.is_planned = false;
         let mut search = self.search.take().unwrap_or_default();
         let is_allowed = |gateway: &config::Gateway| {
             self.route.as_ref().is_none_or(|route| route.allows_gateway(&gateway.name))
