@@ -195,7 +195,7 @@ def offer_load(rig: Rig, transport: str, rate: int, seconds: int) -> dict[str, A
         calls,
         "--no-preconditions",
     ]
-    caller = peer("caller", CALLER, "+491715550100", "--from", "+49305550199", *load)
+    caller = peer("caller", CALLER, "+491715550100", "--calling", "+49305550199", *load)
     caller.process.wait()
     callee.stop()
     if not (summary := caller.output.read_text()):

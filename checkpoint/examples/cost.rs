@@ -23,7 +23,7 @@ impl Serialize for Record {
         for _ in 0..12 {
             fields.serialize_field("call", &self.0)?;
             fields.serialize_field("started", "2026-03-01T10:15:00Z")?;
-            fields.serialize_field("in_octets_sent", &None::<u64>)?;
+            fields.serialize_field("octets_sent_in", &None::<u64>)?;
         }
         fields.end()
     }

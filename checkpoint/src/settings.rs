@@ -76,9 +76,17 @@ pub struct FailoverSettings {
     pub(crate) cluster: bool,
     pub(crate) username: Option<String>,
     pub(crate) password: Option<Secret>,
-    pub(crate) ca_file: Option<PathBuf>,
-    pub(crate) certificate_file: Option<PathBuf>,
-    pub(crate) key_file: Option<PathBuf>,
+    #[serde(default)]
+    pub(crate) tls: Tls,
+}
+
+/// PEM files, named as those of a trunk.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Tls {
+    pub(crate) ca: Option<PathBuf>,
+    pub(crate) certificate: Option<PathBuf>,
+    pub(crate) key: Option<PathBuf>,
 }
 
 fn default_lease() -> Duration {

@@ -215,12 +215,12 @@ impl Store {
         let shared = &self.shared;
         let ended = self.has_lost_a_thread().then(|| "a thread of the store has ended".to_owned());
         let database = ended.or_else(|| shared.database.fault());
-        let records = oam::records::Health {
-            written: shared.records_written.load(SeqCst),
-            queued: shared.records_in_memory.load(SeqCst) + shared.records_in_database.load(SeqCst),
-            lost: shared.records_lost.load(SeqCst),
-            fault: shared.files.fault().or_else(|| database.clone()),
-        };
+        let mut records = oam::records::Health::default();
+        records.written = shared.records_written.load(SeqCst);
+        records.queued =
+            shared.records_in_memory.load(SeqCst) + shared.records_in_database.load(SeqCst);
+        records.lost = shared.records_lost.load(SeqCst);
+        records.fault = shared.files.fault().or_else(|| database.clone());
         Health {
             fault: database.or_else(|| shared.journal.fault()),
             calls: self.saved.len() as u64,

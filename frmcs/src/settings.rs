@@ -1,10 +1,11 @@
 //! The table `[trunks.NAME.frmcs]`, as it is written.
 
 use std::collections::BTreeMap;
-use std::fmt::Display;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
+pub use settings_file::Fault;
+pub(crate) use settings_file::require;
 
 /// The most that short data carries on the signalling plane (9.2.1).
 pub(crate) const MAX_TEXT_OCTETS: usize = 1000;
@@ -166,27 +167,6 @@ pub(crate) enum Charset {
     Utf16,
     #[serde(rename = "iso-8859-1")]
     Latin1,
-}
-
-/// A setting that cannot be used.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{setting}: {cause}")]
-#[non_exhaustive]
-pub struct Fault {
-    /// Its path within the table, such as `identities[2].alias`.
-    pub setting: String,
-    /// What is wrong with it. For a CSV table this starts with the file and the line.
-    pub cause: String,
-}
-
-impl Fault {
-    pub(crate) fn new(setting: impl Display, cause: impl Display) -> Self {
-        Self { setting: setting.to_string(), cause: cause.to_string() }
-    }
-}
-
-pub(crate) fn require(holds: bool, setting: impl Display, cause: &str) -> Result<(), Fault> {
-    if holds { Ok(()) } else { Err(Fault::new(setting, cause)) }
 }
 
 /// What is wrong with a row of a table, and the index of the column at fault.

@@ -6,15 +6,13 @@ use std::time::Duration;
 
 use links::{Endpoints, LinkSpec, Protocol, Role, SctpSettings, Transport};
 use serde::{Deserialize, Serialize};
+use settings_file::{Fault, require};
 
 use crate::failure::Reason;
 use crate::m3ua::{AspOptions, TrafficMode};
 use crate::map::number;
 use crate::point_code::PointCode;
 use crate::sccp::{self, Address};
-
-/// The setting at fault, below `hlr`, and the cause.
-type Fault = (String, String);
 
 const TIMERS: RangeInclusive<Duration> = Duration::from_millis(10)..=Duration::from_secs(3600);
 
@@ -120,14 +118,10 @@ impl Default for Stp {
     }
 }
 
-fn require(condition: bool, setting: &str, cause: &str) -> Result<(), Fault> {
-    if condition { Ok(()) } else { Err((setting.into(), cause.into())) }
-}
-
 impl Settings {
     /// Finds the first setting at fault, such as `stps.a.peers`, and the cause.
     /// The addresses are left to [`links::check`], which must see all the node's links together.
-    pub fn check(&self) -> Result<(), (String, String)> {
+    pub fn check(&self) -> Result<(), Fault> {
         const E164: &str = "must be an international number in quotes, such as \"+491710000001\"";
         const SSN: &str = "must be 2 to 254";
         require(self.point_code.is_some(), "point_code", "is required")?;
@@ -140,6 +134,9 @@ impl Settings {
         if self.route_on == RouteOn::Ssn {
             let needed = "is required with route_on = \"ssn\"";
             require(self.hlr_point_code.is_some(), "hlr_point_code", needed)?;
+            let unused = "has no effect with route_on = \"ssn\"";
+            require(hlr_title.is_none(), "hlr_global_title", unused)?;
+            require(self.translation_type == 0, "translation_type", unused)?;
         }
         require(self.hlr_point_code != self.point_code, "hlr_point_code", "is the node's own")?;
         require((2..=3).contains(&self.map_version), "map_version", "must be 2 or 3")?;
@@ -150,7 +147,7 @@ impl Settings {
         require(dialogues.contains(&self.max_dialogues), "max_dialogues", "must be 1 to 1000000")?;
         for (name, cause) in &self.causes {
             let setting = format!("causes.{name}");
-            Reason::from_name(name).map_err(|cause| (setting.clone(), cause))?;
+            Reason::from_name(name).map_err(|cause| Fault::new(&setting, cause))?;
             require((1..=127).contains(cause), &setting, "must be a Q.850 cause, 1 to 127")?;
         }
         require(!self.stps.is_empty(), "stps", "needs at least one table [hlr.stps.NAME]")?;
@@ -158,8 +155,7 @@ impl Settings {
             let is_name =
                 !name.is_empty() && !name.contains(|c: char| c.is_whitespace() || c.is_control());
             require(is_name, "stps", "an STP's name has no spaces")?;
-            stp.check(self)
-                .map_err(|(setting, cause)| (format!("stps.{name}.{setting}"), cause))?;
+            stp.check(self).map_err(|fault| fault.within(format!("stps.{name}")))?;
         }
         Ok(())
     }

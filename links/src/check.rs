@@ -5,16 +5,23 @@ use std::net::{IpAddr, SocketAddr};
 
 use crate::spec::Carrier;
 use crate::{
-    Endpoint, Error, Host, LinkId, LinkSpec, Protocol, SctpBackend, TlsSettings, Transport, tls,
+    Endpoint, Error, Host, LinkId, LinkSpec, Protocol, SctpBackend, SctpSettings, TlsSettings,
+    Transport, tls,
 };
 
 const MAX_DSCP: u8 = 63;
 const MAX_PEERS: usize = u16::MAX as usize;
 
-/// Checks each link, and that the links can be told apart. It reads the files of TLS, and
-/// needs no runtime and no network.
+/// Checks each link, that it has no setting without effect, and that the links can be told apart.
+/// It reads the files of TLS, and needs no runtime and no network.
 pub fn check(links: &[(LinkId, LinkSpec)]) -> Result<(), Error> {
-    check_and_load(links).map(drop)
+    check_and_load(links)?;
+    links.iter().try_for_each(|(_, spec)| match idle_sctp_setting(spec) {
+        Some((setting, needs)) => {
+            Err(invalid(spec, setting, format!("has no effect here; it needs {needs}")))
+        }
+        None => Ok(()),
+    })
 }
 
 /// Checks the links, and gives what those on TLS have in their files.
@@ -60,6 +67,7 @@ fn check_link(spec: &LinkSpec) -> Result<(), Error> {
         return Err(invalid(spec, "dscp", format!("{dscp} is not between 0 and {MAX_DSCP}")));
     }
     spec.sctp.check(&spec.name)?;
+
     for (setting, endpoints) in [("local", &spec.local), ("peers", &spec.peers)] {
         if endpoints.is_empty() {
             return Err(invalid(spec, setting, "needs at least one \"host:port\""));
@@ -96,6 +104,30 @@ fn check_link(spec: &LinkSpec) -> Result<(), Error> {
         }
     }
     Ok(())
+}
+
+/// A setting that was changed and that this link ignores, with what it needs.
+fn idle_sctp_setting(spec: &LinkSpec) -> Option<(&'static str, &'static str)> {
+    let (own, usual) = (&spec.sctp, SctpSettings::default());
+    let is_sctp = spec.transport == Transport::Sctp;
+    let connected = (spec.transport != Transport::Udp, "a transport with connections");
+    let sctp = (is_sctp, "transport = \"sctp\"");
+    let tunnel = (is_sctp && own.backend == SctpBackend::Udp, "SCTP with backend = \"udp\"");
+    let kernel = (is_sctp && own.backend == SctpBackend::Kernel, "the kernel's SCTP");
+    macro_rules! first_of {
+        ($($need:ident: $($name:ident)*;)*) => {
+            [$($((concat!("sctp.", stringify!($name)), own.$name != usual.$name, $need),)*)*]
+                .into_iter()
+                .find(|(_, is_changed, (applies, _))| *is_changed && !applies)
+                .map(|(setting, _, (_, needs))| (setting, needs))
+        };
+    }
+    first_of! {
+        sctp: backend heartbeat rto_initial rto_min rto_max sack_delay max_retransmissions;
+        tunnel: udp_port peer_udp_port;
+        kernel: path_max_retransmissions;
+        connected: connect_timeout reconnect_min reconnect_max send_queue max_associations;
+    }
 }
 
 fn endpoint_fault(spec: &LinkSpec, endpoint: &Endpoint) -> Option<&'static str> {

@@ -1,4 +1,5 @@
-//! The engine's own rate, with no sockets or disk: the calls of `bench/run.py` at 1,000 a simulated second.
+//! The engine's own rate, with no sockets or disk: the calls of `bench/run.py` at 1,000 a simulated second,
+//! and then as many that it refuses for overload.
 
 use std::collections::VecDeque;
 use std::hint::black_box;
@@ -11,6 +12,7 @@ use sip_i::{Header, Message};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// Unless an argument gives another number, as for a profiler.
 const CALLS: usize = 100_000;
 const CALLS_UP: usize = 1000;
 const GAP: Duration = Duration::from_millis(1);
@@ -87,6 +89,16 @@ fn unescape(text: &str) -> Vec<u8> {
 }
 
 impl Node {
+    fn pause(&mut self) {
+        self.time = Time { instant: self.time.instant + GAP, wall: self.time.wall + GAP };
+    }
+
+    fn report(&mut self, what: &str, count: usize) {
+        assert_eq!(std::mem::take(&mut self.records), count, "not every {what} has ended");
+        let each = std::mem::take(&mut self.spent).as_secs_f64() / count as f64;
+        println!("{:.1} µs a {what}, or {:.0} a second", each * 1e6, 1.0 / each);
+    }
+
     /// Does what the runtime would with a message, and gives the last that the node sends to each peer.
     fn receive(&mut self, from: &Peer, bytes: &[u8]) -> [Vec<u8>; 2] {
         let (mut heard, start) = ([(); 2].map(|()| Vec::with_capacity(2048)), Instant::now());
@@ -96,10 +108,7 @@ impl Node {
         self.engine.handle(Event::Message { flow: from.flow, bytes }, self.time);
         for entry in self.engine.take_journal() {
             self.entries += 1;
-            if let Entry::End { record, .. } = black_box(entry) {
-                black_box(oam::records::to_json(&record).expect("a record is JSON"));
-                self.records += 1;
-            }
+            self.records += usize::from(!matches!(black_box(entry), Entry::Checkpoint { .. }));
         }
         self.engine.stored(self.entries);
         self.engine.transmit(|flow, message| {
@@ -111,6 +120,7 @@ impl Node {
 }
 
 fn main() {
+    let calls = std::env::args().find_map(|word| word.parse().ok()).unwrap_or(CALLS);
     let settings =
         Settings::parse(include_str!("../../conf/lab/bypass.toml")).expect("good settings");
     let time = Time::now();
@@ -137,9 +147,9 @@ fn main() {
         records: 0,
     };
     let mut answered = VecDeque::new();
-    for call in 0..CALLS + CALLS_UP {
-        node.time = Time { instant: node.time.instant + GAP, wall: node.time.wall + GAP };
-        if call < CALLS {
+    for call in 0..calls + CALLS_UP {
+        node.pause();
+        if call < calls {
             let [_, invite] = node.receive(&caller, &caller.write(0, call, &[]));
             let [ringing, prack] = node.receive(&callee, &callee.write(0, call, &invite));
 
@@ -154,7 +164,21 @@ fn main() {
             node.receive(&callee, &callee.write(3, call, &bye));
         }
     }
-    assert_eq!(node.records, CALLS, "not every call was answered and cleared");
-    let each = node.spent.as_secs_f64() / CALLS as f64;
-    println!("{:.1} µs a call, or {:.0} calls a second", each * 1e6, 1.0 / each);
+    node.report("call", calls);
+
+    refuse(&mut node, &caller, calls..2 * calls);
+    node.report("refusal", calls);
+}
+
+#[inline(never)]
+fn refuse(node: &mut Node, caller: &Peer, calls: std::ops::Range<usize>) {
+    node.engine.note_queue_delay(Duration::from_secs(1));
+    for call in calls {
+        node.pause();
+        let [refusal, _] = node.receive(caller, &caller.write(0, call, &[]));
+        // The ACK for a refusal has its INVITE's branch.
+        let ack = String::from_utf8_lossy(&caller.write(2, call, &refusal))
+            .replace(&format!("-{call}-2"), &format!("-{call}-0"));
+        node.receive(caller, ack.as_bytes());
+    }
 }

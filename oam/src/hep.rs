@@ -29,6 +29,7 @@ const REVIEW: Duration = Duration::from_secs(10);
 /// Where the copies go.
 #[derive(Clone, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Settings {
     /// The collector, as `host:port`.
     #[serde(deserialize_with = "host_and_port")]

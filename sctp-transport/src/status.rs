@@ -50,7 +50,7 @@ pub struct Path {
     /// Whether it is preferred while it answers.
     pub primary: bool,
     /// The smoothed round-trip time, once it has been measured.
-    #[serde(with = "humantime_serde")]
+    #[serde(rename = "rtt_us", with = "microseconds")]
     pub rtt: Option<Duration>,
 }
 
@@ -67,4 +67,23 @@ pub enum PathState {
     Inactive,
     /// The peer announced the address, and no heartbeat has proved it yet.
     Unconfirmed,
+}
+
+mod microseconds {
+    use std::time::Duration;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(
+        time: &Option<Duration>,
+        out: S,
+    ) -> Result<S::Ok, S::Error> {
+        time.map(|time| time.as_micros() as u64).serialize(out)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        input: D,
+    ) -> Result<Option<Duration>, D::Error> {
+        Ok(Option::deserialize(input)?.map(Duration::from_micros))
+    }
 }

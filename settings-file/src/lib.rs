@@ -15,6 +15,7 @@
 
 mod environment;
 mod error;
+mod fault;
 mod number;
 mod strict;
 mod table;
@@ -26,6 +27,7 @@ use config::{FileFormat, Format, Value};
 use serde::de::DeserializeOwned;
 
 pub use error::{Error, nearest};
+pub use fault::{Fault, require};
 pub use number::telephone_number;
 pub use table::{Row, Table};
 

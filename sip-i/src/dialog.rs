@@ -78,6 +78,9 @@ pub struct Dialog {
     remote_cseq: u32,
     /// Bit n is set if `remote_cseq - n` has been seen.
     seen: u32,
+    /// The INVITE that was received has asked for SIPS by its target or its route.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    secure: bool,
 }
 
 impl Dialog {
@@ -100,11 +103,17 @@ impl Dialog {
             local_cseq: 0,
             remote_cseq: 0,
             seen: 0,
+            secure: false,
         }
     }
 
     /// The called end (12.1.1). An RFC 2543 caller may send no Contact, and is then reached at its From.
     pub fn called(invite: &Message<'_>, local_tag: Token) -> Self {
+        let route_or_contact = match invite.values(Header::RecordRoute).next() {
+            Some(route) => NameAddr::parse(route).ok().map(|route| route.uri),
+            None => contact(invite),
+        };
+        let secure = [invite.request_uri(), route_or_contact].into_iter().flatten().any(is_sips);
         Self {
             call_id: invite.call_id().into(),
             local_tag,
@@ -116,6 +125,7 @@ impl Dialog {
             local_cseq: 0,
             remote_cseq: invite.cseq(),
             seen: 1,
+            secure,
         }
     }
 
@@ -145,7 +155,8 @@ impl Dialog {
 
     /// Whether the dialog was set up with a SIPS URI, and so needs one in Contact (12.1.1).
     pub fn is_secure(&self) -> bool {
-        [&self.local, &self.remote].iter().any(|address| address.starts_with("<sips:"))
+        self.secure
+            || [&self.local, &self.remote].iter().any(|address| address.starts_with("<sips:"))
     }
 
     /// Passes over CSeqs that may have been used since the dialog was stored.
@@ -252,6 +263,10 @@ fn contact<'a>(message: &Message<'a>) -> Option<&'a str> {
     Some(uri[host..].find('?').map_or(uri, |headers| &uri[..host + headers]))
 }
 
+fn is_sips(uri: &str) -> bool {
+    uri.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("sips:"))
+}
+
 fn is_loose_router(uri: &str) -> bool {
     uri.split(';').skip(1).any(|parameter| {
         parameter.split('=').next().is_some_and(|name| name.eq_ignore_ascii_case("lr"))
@@ -287,6 +302,12 @@ mod tests {
             bye(&dialog),
             ("sip:a@target".into(), vec!["<sip:p1;lr>".into(), "<sip:p2;lr>".into()])
         );
+    }
+
+    #[test]
+    fn a_sips_route_makes_the_dialog_secure() {
+        assert!(called("Record-Route: <sips:p1;lr>\r\n").is_secure());
+        assert!(!called("Record-Route: <sip:p1;lr>, <sips:p2;lr>\r\n").is_secure());
     }
 
     #[test]

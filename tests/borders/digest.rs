@@ -100,3 +100,31 @@ fn a_caller_gets_in_only_with_the_password_and_only_once_with_each_response() {
         b.dial(uri, authorised("sesame").as_str()).expect("401");
     });
 }
+
+#[test]
+fn the_ack_repeats_the_credentials_and_a_challenged_prack_or_info_goes_again() {
+    from(NC, SIP_T).east(CLIENT).one_node(|b| {
+        let (caller, callee) = b.call(());
+        callee.respond(401, challenge("WWW-Authenticate", "one"));
+        b.net.settle();
+        callee.habits(|habits| (habits.prack, habits.obliging) = (false, false));
+        b.ring(&caller, &callee);
+        callee.reply(&callee.expect("PRACK"), 401, stale("two"));
+        assert_authorised(&callee.accept("PRACK"), "Authorization", "two");
+        b.pick_up(&caller, &callee, ());
+        let credentials = |sip: &Sip| sip.header("Authorization").unwrap().to_owned();
+        assert_eq!(credentials(b.sent_east("ACK").last().unwrap()), credentials(&callee.invite()));
+
+        let message = Isup::hex("2d 02 00 02 0401");
+        caller.send("INFO", message.clone());
+        callee.reply(&callee.expect("INFO"), 401, stale("three"));
+        let info = callee.accept("INFO");
+        assert_authorised(&info, "Authorization", "three");
+        assert!(info.carries(&message));
+        callee.confirm(&clear(&caller, &callee));
+    });
+}
+
+fn stale(nonce: &str) -> Content {
+    challenge("WWW-Authenticate", &format!("{nonce}\", stale=\"true"))
+}

@@ -69,3 +69,24 @@ fn refused_t38_leaves_the_audio_as_it_was() {
         });
     }
 }
+
+#[test]
+fn during_t38_an_offer_that_is_refused_changes_nothing_and_one_without_streams_is_answered() {
+    from(NNI, NNI).anchored(|b| {
+        let (caller, callee) = b.answered(());
+        let mut abilities = None;
+        caller.habits(|habits| abilities = habits.abilities.take());
+        callee.send("INVITE", t38("192.0.2.102", 6002));
+        caller.reply(&expect_offer(&caller), 200, t38("192.0.2.101", 6000));
+        callee.expect("200 INVITE");
+        callee.send("INVITE", Sdp::of([Codec::new(99, "opus/48000/2", "")]));
+        callee.expect("488");
+        caller.expect_nothing();
+
+        caller.habits(|habits| habits.abilities = abilities.take());
+        let mut disabled = Sdp::of([PCMA]);
+        disabled.port = Some(0);
+        assert_eq!(reoffer(&callee, "INVITE", disabled).port, Some(0));
+        clear(&caller, &callee);
+    });
+}

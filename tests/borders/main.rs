@@ -5,6 +5,7 @@ mod dialects;
 mod digest;
 mod examples;
 mod fax;
+mod forks;
 mod gsmr;
 mod matrix;
 mod nni_calls;

@@ -116,61 +116,6 @@ fn p_early_media_opens_the_paths_that_it_names() {
     }
 }
 
-/// The headers that put a response into the early dialog `tag`.
-fn fork(callee: &Dialog, tag: &str, rseq: u32) -> Content {
-    let to = callee.invite().header("To").unwrap().to_owned();
-    let rseq = if rseq == 0 { "RSeq:\nRequire:".into() } else { format!("RSeq: {rseq}") };
-    format!("To: {to};tag={tag}\n{rseq}").as_str().into()
-}
-
-#[test]
-fn forked_early_dialogs_look_like_one_and_the_one_that_answers_wins() {
-    for west in [NC, NNI, GSMR] {
-        from(west, NNI).everywhere(|b| {
-            let (caller, callee) = b.call(());
-            let at = |address| callee.offer().answer(["PCMA"]).at(address);
-            callee.respond(183, (at("192.0.2.101"), fork(&callee, "a", 1)));
-            assert!(b.sends_east_to(&caller, "192.0.2.101"));
-            callee.respond(183, (at("192.0.2.102"), fork(&callee, "b", 1)));
-            callee.respond(180, fork(&callee, "c", 1));
-            caller.expect("180");
-            let pracked: Vec<_> =
-                b.sent_east("PRACK").iter().map(|sip| sip.to_tag().unwrap().to_owned()).collect();
-            assert_eq!(pracked, ["a", "b", "c"]);
-            callee.respond(200, fork(&callee, "a", 0));
-            caller.expect("200 INVITE");
-            assert!(b.sends_east_to(&caller, "192.0.2.101"));
-
-            callee.respond(200, (at("192.0.2.103"), fork(&callee, "c", 0)));
-            assert_eq!(callee.expect("BYE").to_tag(), Some("c"));
-            assert_eq!(clear(&caller, &callee).to_tag(), Some("a"));
-            let tags = [b.sent_west("180"), b.sent_west("183"), b.sent_west("200 INVITE")].concat();
-            assert!(tags.iter().all(|sip| sip.to_tag() == tags[0].to_tag()));
-        });
-    }
-}
-
-#[test]
-fn a_199_ends_one_early_dialog_and_the_media_goes_back_to_another() {
-    from(NC, NNI).everywhere(|b| {
-        let (caller, callee) = b.call(());
-        assert!(callee.invite().lists("Supported", "199"));
-        let at = |address| callee.offer().answer(["PCMA"]).at(address);
-        for (tag, address) in [("a", "192.0.2.101"), ("b", "192.0.2.102")] {
-            callee.respond(183, (at(address), fork(&callee, tag, 1)));
-            assert!(b.sends_east_to(&caller, address));
-        }
-        callee.respond(199, fork(&callee, "b", 0));
-        assert!(b.sends_east_to(&caller, "192.0.2.101"));
-        callee.respond(199, fork(&callee, "a", 0));
-        callee.respond(200, (at("192.0.2.103"), fork(&callee, "c", 0)));
-        caller.expect("200 INVITE");
-        assert!(b.sends_east_to(&caller, "192.0.2.103"));
-        assert!(b.sent_west("199").is_empty());
-        assert_eq!(clear(&caller, &callee).to_tag(), Some("c"));
-    });
-}
-
 #[test]
 fn a_redirect_is_routed_as_a_forwarded_call() {
     let routes = "trunks.core = {}\nroutes = [{ trunks = ['east'] }, { prefix = '+4940', trunks = ['core'] }]";

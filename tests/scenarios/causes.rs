@@ -174,7 +174,8 @@ fn t7_ends_a_call_that_gets_no_acm() {
 fn t9_ends_a_call_that_is_not_answered() {
     Transit::in_both_modes("", |t| {
         let (caller, callee) = t.ringing();
-        assert_eq!(caller.expect_after(seconds(120), "480").cause(), 19);
+        caller.expect_after(seconds(60), "183");
+        assert_eq!(caller.expect_after(seconds(60), "480").cause(), 19);
         assert_eq!(callee.expect_cancel(), 19);
     });
 }

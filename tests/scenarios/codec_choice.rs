@@ -168,7 +168,7 @@ fn a_transcoder_is_used_only_when_no_codec_is_common() {
     let path = speech_path(&caller, &callee);
     assert_eq!((path.codecs, path.transcoders), (vec!["AMR-WB".into(), "PCMA".into()], 1));
     let media = &t.msc.call()["media"];
-    assert_eq!(media["transcoding"], true);
+    assert_eq!(media["transcoded"], true);
     assert!(media["codec_reason"].as_str().is_some_and(|reason| !reason.is_empty()), "{media}");
     caller.hang_up(&callee);
     t.net.finish();

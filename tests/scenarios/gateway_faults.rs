@@ -212,3 +212,17 @@ fn a_bad_link_leaves_no_context_in_text() {
 fn a_bad_link_leaves_no_context_in_binary() {
     five_thousand_calls_on_a_bad_link("binary");
 }
+
+#[test]
+fn a_call_whose_ringing_tone_cannot_be_ended_is_released() {
+    let t = Transit::anchored("trunks.west.early_media = 'both'\ntrunks.east.profile = 'sip'");
+    let (caller, callee, _) = t.ringing_without_audio();
+    assert_has(&t.mgw().orders().concat(), ",IS}");
+    t.net.intercept("mgw-a", |packet| {
+        packet.replace("MF=Ephemeral_", "MF=Ephemeral_9");
+        Fate::Pass
+    });
+    callee.respond(200, full_answer(&callee));
+    assert_eq!((failure(&caller).1, callee.expect_bye()), (41, 41));
+    t.net.finish();
+}

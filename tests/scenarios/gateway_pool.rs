@@ -106,7 +106,7 @@ fn a_congestion_report_sends_calls_elsewhere() {
     for (reduction, expected) in [(100, [0, 6]), (0, [3, 3])] {
         t.mgw().with_core(|gateway, now| gateway.set_congestion(reduction, now));
         t.net.wait(seconds(2));
-        assert_eq!(t.msc.gateway("mgw-a")["congestion"], reduction);
+        assert_eq!(t.msc.gateway("mgw-a")["congestion_percent"], reduction);
         assert_eq!(shares(&t, 6), expected);
     }
     t.net.finish();

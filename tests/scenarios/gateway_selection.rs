@@ -295,3 +295,28 @@ fn preconditions_that_are_never_met_give_580() {
     assert_eq!(callee.expect_cancel(), 47);
     t.net.finish();
 }
+
+#[test]
+fn a_mandatory_precondition_that_the_node_cannot_express_gets_580() {
+    Transit::in_both_modes("", |t| {
+        for kind in ["qos", "sec"] {
+            let desired = speech().with(&format!("a=des:{kind} mandatory e2e sendrecv"));
+            let with = |current| desired.clone().with(&format!("a=curr:{kind} e2e {current}"));
+            assert_eq!(t.refusal(NUMBER, with("none")), (580, 47));
+            let (caller, callee) = t.offer(with("sendrecv"));
+            t.complete(&caller, &callee);
+        }
+    });
+}
+
+#[test]
+fn a_reinvite_with_unmet_preconditions_passes_a_bypassing_node_in_update() {
+    let t = Transit::new("");
+    let (caller, callee) = t.offer(speech().ready(true));
+    connect(&caller, &callee, full_answer(&callee));
+    caller.send("INVITE", speech().at("198.51.100.7").ready(false));
+    callee.reply(&callee.expect("UPDATE"), 200, full_answer(&callee));
+    caller.expect("200 INVITE");
+    caller.hang_up(&callee);
+    t.net.finish();
+}

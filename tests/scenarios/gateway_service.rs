@@ -248,3 +248,69 @@ fn the_heartbeat_finds_a_silent_gateway_and_its_return() {
     caller.hang_up(&callee);
     t.net.finish();
 }
+
+#[test]
+fn a_gateway_that_refuses_a_handoff_stays_in_service() {
+    let t = Transit::anchored("");
+    let order = json!({ "gateway": "mgw-a", "controller": "192.0.2.99:2944" });
+    t.msc.control("gateway.handoff", order);
+    t.net.wait(seconds(1));
+    assert_state(&t, "in-service");
+    t.net.finish();
+}
+
+#[test]
+fn requests_go_to_the_port_that_the_registration_names_and_replies_to_their_source() {
+    let t = Transit::anchored("gateways.mgw-a.transport = 'udp'");
+    let ports = std::rc::Rc::new(std::cell::RefCell::new(std::collections::BTreeSet::new()));
+    let seen = ports.clone();
+    t.net.intercept("mgw-a", move |packet| {
+        seen.borrow_mut().insert((packet.text().contains("T="), packet.to.port()));
+        packet.to.set_port(2944);
+        Fate::Pass
+    });
+    t.mgw().request("C=-{SC=ROOT{SV{MT=RS,RE=\"901\",AD=2955}}}");
+    t.net.wait(seconds(1));
+    assert_eq!(Vec::from_iter(ports.take()), [(false, 2944), (true, 2955)]);
+}
+
+#[test]
+fn no_request_is_repeated_to_a_gateway_that_has_restarted() {
+    let t = Transit::anchored("gateways.mgw-a.transport = 'udp'");
+    let (caller, callee) = t.answered();
+    t.net.intercept_once("mgw-a", "{S=", Fate::Lose);
+    caller.hang_up(&callee);
+    t.mgw().request("C=-{SC=ROOT{SV{MT=RS,RE=\"901\"}}}");
+    t.net.wait(seconds(2));
+    // The audit clears the context, with a request for each termination.
+    let orders = t.mgw().orders();
+    assert!(!orders.iter().any(|order| order.contains(",S=")), "{orders:?}");
+    t.net.finish();
+}
+
+#[test]
+fn congestion_reports_are_asked_for_again_if_the_registration_s_reply_was_lost() {
+    let net = Network::new(1);
+    let settings = "gateways.mgw-a = { transport = 'udp', packages = ['g', 'chp'] }";
+    let msc = net.node("msc", &transit_settings(settings));
+    net.intercept_once("mgw-a", "SC=ROOT", Fate::Lose);
+    let mgw = net.gateway("mgw-a", "");
+    net.wait(seconds(5));
+    mgw.with_core(|gateway, now| gateway.set_congestion(40, now));
+    net.wait(seconds(2));
+    assert_eq!(msc.gateway("mgw-a")["congestion_percent"], 40);
+}
+
+#[test]
+fn a_new_identifier_waits_for_the_next_registration() {
+    let t = Transit::anchored("gateways.mgw-a.mid = 'old'");
+    t.msc.reload(&transit_settings("gateways.mgw-a.mid = 'new'"));
+    let identifiers = || {
+        t.net.wait(seconds(11));
+        let orders = t.mgw().orders();
+        ["old", "new"].map(|mid| orders.iter().any(|order| order.contains(&format!(" {mid}"))))
+    };
+    assert_eq!(identifiers(), [true, false]);
+    t.mgw().request("C=-{SC=ROOT{SV{MT=RS,RE=\"901\"}}}");
+    assert_eq!(identifiers(), [false, true]);
+}

@@ -58,23 +58,9 @@ fn the_gateway_plays_ringing_tone_for_a_callee_that_gives_none() {
         let t = Transit::anchored(&format!(
             "trunks.east.profile = 'sip'\ngateways.mgw-a.packages = {packages}"
         ));
-        let caller = t.west.invite(NUMBER, speech().ready(false));
-        caller.habits(|habits| {
-            habits.abilities =
-                Some(Abilities { codecs: vec!["AMR-WB", "AMR", "PCMA"], oobtc: true })
-        });
-        caller.expect("183");
-        caller.send("UPDATE", speech().ready(true));
-        caller.expect("200 UPDATE");
-        let callee = t.east.expect_invite();
-        callee.respond(180, ());
+        let (caller, callee, ringing) = t.ringing_without_audio();
         assert!(
-            caller
-                .expect("180")
-                .isup()
-                .get::<OptionalBackwardCallIndicators>()
-                .unwrap()
-                .in_band_information
+            ringing.isup().get::<OptionalBackwardCallIndicators>().unwrap().in_band_information
         );
         assert_eq!(playing(&t, &caller), [tone]);
         assert_has(&t.mgw().orders().concat(), ",IS}");

@@ -56,7 +56,7 @@ fn only_the_listed_packages_are_used() {
 fn media_is_marked_with_the_gateway_s_dscp() {
     for encoding in ["text", "binary"] {
         let t = Transit::anchored(&format!(
-            "gateways.mgw-a = {{ dscp = 34, encoding = '{encoding}' }}"
+            "gateways.mgw-a = {{ media_dscp = 34, encoding = '{encoding}' }}"
         ));
         let (caller, callee) = t.answered();
         assert_eq!([&caller, &callee].map(|peer| t.mgw().facing(peer).0.dscp), [34, 34]);

@@ -189,3 +189,31 @@ fn a_peer_with_overload_control_is_asked_for_fewer_calls_until_it_is_over() {
     finish(&t, &mut sources);
     assert_eq!(reduction(), 0);
 }
+
+#[test]
+fn an_early_refusal_has_the_same_response_and_record_as_a_late_one() {
+    let t = Transit::new("trunks.west = { transport = 'udp', max_call_rate = 1 }");
+    let (caller, callee) = t.answered();
+    let refuse = || {
+        let (dialog, invite) = t.west.compose_invite(NUMBER, speech());
+        dialog.habits(|habits| habits.obliging = true).transmit(invite.clone());
+        let response = dialog.expect("503");
+        dialog.transmit(invite);
+        t.net.settle();
+        let mut record = t.msc.record();
+        for varying in ["call", "started", "ended", "call_id_in"] {
+            assert!(!record[varying].take().is_null());
+        }
+        (response.cause(), response.reason(), record)
+    };
+    let early = refuse();
+    // A priority caller is not refused early, but is subject to the trunk's rate.
+    let priority = Isup::iam(NUMBER, Peer::CALLING).category(11);
+    assert_eq!(t.refusal(NUMBER, (speech(), priority)), (503, 42));
+    let mut late = t.msc.record();
+    ["call", "started", "ended", "call_id_in"].iter().for_each(|field| _ = late[field].take());
+    assert_eq!(early, (42, Some(42), late));
+    caller.hang_up(&callee);
+    t.net.finish();
+    assert_eq!(t.msc.records("final").len(), 3);
+}

@@ -126,7 +126,7 @@ fn a_transcoded_call_keeps_its_codecs_and_can_change_them() {
         json!([record["codec_in"], record["codec_out"], record["transcoded"]]),
         json!(["PCMU", "PCMA", true])
     );
-    assert!(record["in_packets_sent"].is_u64(), "the gateway's statistics are missing: {record}");
+    assert!(record["packets_sent_in"].is_u64(), "the gateway's statistics are missing: {record}");
 }
 
 #[test]

@@ -108,3 +108,52 @@ fn a_call_outlives_a_refresh_that_fell_into_an_outage() {
     caller.expect("200 BYE");
     t.net.finish();
 }
+
+#[test]
+fn a_refresh_that_gets_no_response_ends_the_call_when_its_transaction_does() {
+    let t = Transit::new("trunks.east.session_expires = '90s'");
+    let (caller, callee) = t.answered();
+    callee.expect_after(seconds(45), "UPDATE");
+    assert_eq!(caller.confirm(&caller.expect_after(SIP_TIMEOUT, "BYE")), 102);
+    let bye = callee.expect("BYE");
+    assert!(bye.lists("Supported", "timer"));
+    callee.confirm(&bye);
+    t.net.finish();
+}
+
+#[test]
+fn a_refused_refresh_is_tried_again_at_half_of_what_is_left() {
+    let t = Transit::new("trunks.east.session_expires = '8m'");
+    let (caller, callee) = t.answered();
+    for wait in [240, 120, 60] {
+        callee.reply(&callee.expect_after(seconds(wait), "UPDATE"), 503, ());
+    }
+    caller.hang_up(&callee);
+    t.net.finish();
+}
+
+#[test]
+fn a_peer_that_lists_update_and_refuses_it_is_refreshed_by_reinvite() {
+    let t = Transit::new("trunks.east.session_expires = '2m'");
+    let (caller, callee) = t.answered();
+    callee.reply(&callee.expect_after(seconds(60), "UPDATE"), 501, ());
+    callee.reply(&callee.expect_after(seconds(5), "INVITE"), 200, callee.own_sdp());
+    caller.hang_up(&callee);
+    t.net.finish();
+}
+
+#[test]
+fn a_proxy_s_short_interval_is_not_lengthened_and_no_request_is_below_its_own_minimum() {
+    let t = Transit::new("trunks.west.min_session_expires = '5m'");
+    let (caller, callee) = t.offer((speech(), "Session-Expires: 120"));
+    let response = connect(&caller, &callee, full_answer(&callee));
+    assert_eq!(response.header("Session-Expires"), Some("120;refresher=uas"));
+    let refresh = caller.expect_after(seconds(60), "UPDATE");
+    assert_eq!(
+        (refresh.header("Session-Expires"), refresh.header("Min-SE")),
+        (Some("300;refresher=uac"), Some("300"))
+    );
+    caller.reply(&refresh, 200, ());
+    caller.hang_up(&callee);
+    t.net.finish();
+}

@@ -145,6 +145,8 @@ fn a_bye_ends_an_open_reinvite_with_487() {
         caller.hang_up(&callee);
         caller.expect("487 INVITE");
         callee.reply(&relayed, 200, answer(&relayed.sdp(), ["PCMA"]));
+        t.net.settle();
+        assert_eq!(t.net.sip("msc", "east", "ACK").last().unwrap().cseq(), relayed.cseq());
     });
 }
 
@@ -249,5 +251,74 @@ fn a_second_200_from_a_fork_is_acknowledged_and_cleared() {
     assert_eq!(callee.accept("BYE").to_tag(), Some("fork"));
     assert_eq!(t.net.sip("msc", "east", "ACK")[1].to_tag(), Some("fork"));
     caller.hang_up(&callee);
+    t.net.finish();
+}
+
+#[test]
+fn an_update_before_the_last_is_answered_gets_500_and_one_that_crosses_the_node_s_491() {
+    let t = Transit::new("");
+    let (caller, callee) = t.answered();
+    caller.send("UPDATE", narrowband());
+    let relayed = callee.expect("UPDATE");
+    caller.send("UPDATE", ());
+    assert!(caller.expect("500 UPDATE").header("Retry-After").is_some());
+    callee.send("UPDATE", narrowband());
+    callee.expect("491 UPDATE");
+    callee.reply(&relayed, 488, ());
+    assert!(caller.expect("488 UPDATE").header("Warning").is_some());
+    caller.hang_up(&callee);
+    t.net.finish();
+}
+
+#[test]
+fn after_491_the_node_waits_as_the_owner_of_the_call_id_must() {
+    let t = Transit::new("");
+    let (caller, callee) = t.answered();
+    caller.send("INVITE", narrowband());
+    callee.reply(&callee.expect("INVITE"), 491, ());
+    let refused = caller.expect("491 INVITE").at;
+    caller.send("INVITE", narrowband());
+    let again = callee.expect_within(seconds(5), "INVITE");
+    assert!((milliseconds(2090)..=milliseconds(4010)).contains(&(again.at - refused)));
+    callee.reply(&again, 200, answer(&again.sdp(), ["PCMA"]));
+    caller.expect("200 INVITE");
+    caller.hang_up(&callee);
+    t.net.finish();
+}
+
+#[test]
+fn a_cancel_of_a_reinvite_gets_200_and_has_no_effect() {
+    let t = Transit::new("");
+    let (caller, callee) = t.answered();
+    let invite = caller.compose("INVITE", (narrowband(), "Timestamp: 54"));
+    let text = String::from_utf8(invite.clone()).unwrap();
+    let head = text.lines().take_while(|line| !line.starts_with("Content-")).collect::<Vec<_>>();
+    caller.transmit(invite);
+    let relayed = callee.expect("INVITE");
+    caller
+        .transmit(head.join("\r\n").replace("INVITE", "CANCEL") + "\r\nContent-Length: 0\r\n\r\n");
+    caller.expect("200 CANCEL");
+    callee.reply(&relayed, 200, answer(&relayed.sdp(), ["PCMA"]));
+    caller.expect("200 INVITE");
+    assert_eq!(t.net.sip("msc", "west", "100")[1].header("Timestamp"), Some("54"));
+    caller.hang_up(&callee);
+    t.net.finish();
+}
+
+#[test]
+fn a_prack_whose_offer_was_refused_may_come_again() {
+    let t = Transit::new("");
+    t.west.habits(|habits| habits.prack = false);
+    let (caller, callee) = t.offer(speech());
+    callee.respond(180, (full_answer(&callee), Isup::acm()));
+    let ringing = caller.expect("180");
+    caller.prack(&ringing, narrowband());
+    callee.reply(&callee.expect("UPDATE"), 488, ());
+    caller.expect("488 PRACK");
+    for status in ["200 PRACK", "481 PRACK"] {
+        caller.prack(&ringing, ());
+        caller.expect(status);
+    }
+    refuse_as_busy(&caller, &callee);
     t.net.finish();
 }

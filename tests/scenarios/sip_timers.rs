@@ -165,3 +165,33 @@ fn calls_cross_a_network_that_loses_doubles_and_reorders_sip() {
         net.finish();
     }
 }
+
+#[test]
+fn a_ringing_call_has_a_provisional_response_each_minute() {
+    for (profile, status) in [("nc", "183"), ("sip", "180")] {
+        let t = Transit::new(&format!("timers.t9 = '5m'\ntrunks.west.profile = '{profile}'"));
+        let (caller, callee) = t.ringing();
+        caller.unread();
+        for _ in 0..3 {
+            assert_eq!(caller.expect_after(seconds(60), status).isup_octets(), None);
+        }
+        callee.respond(200, Isup::anm());
+        caller.expect("200 INVITE");
+        t.net.wait(seconds(100));
+        caller.hang_up(&callee);
+        t.net.finish();
+    }
+}
+
+#[test]
+fn an_invite_that_expires_gets_487_and_an_answered_one_does_not_expire() {
+    let t = Transit::new("");
+    let (caller, callee) = t.offer((speech(), "Expires: 10"));
+    assert_eq!(caller.expect_after(seconds(10), "487").cause(), 19);
+    assert_eq!(callee.expect_cancel(), 19);
+    let (caller, callee) = t.offer((speech(), "Expires: 10"));
+    connect(&caller, &callee, full_answer(&callee));
+    t.net.wait(seconds(20));
+    caller.hang_up(&callee);
+    t.net.finish();
+}

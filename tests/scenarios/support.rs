@@ -122,7 +122,24 @@ impl Transit {
         (caller, callee)
     }
 
-    /// The same call, answered.
+    /// A ringing call to a plain phone, whose caller has had the node's own SDP answer and so can hear a tone.
+    #[track_caller]
+    pub(crate) fn ringing_without_audio(&self) -> (Dialog, Dialog, Sip) {
+        let caller = self.west.invite(NUMBER, speech().ready(false));
+        caller.habits(|habits| {
+            habits.abilities =
+                Some(Abilities { codecs: vec!["AMR-WB", "AMR", "PCMA"], oobtc: true })
+        });
+        caller.expect("183");
+        caller.send("UPDATE", speech().ready(true));
+        caller.expect("200 UPDATE");
+        let callee = self.east.expect_invite();
+        callee.respond(180, ());
+        let ringing = caller.expect("180");
+        (caller, callee, ringing)
+    }
+
+    /// A call between two Nc trunks, answered.
     #[track_caller]
     pub(crate) fn answered(&self) -> (Dialog, Dialog) {
         let (caller, callee) = self.ringing();

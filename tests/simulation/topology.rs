@@ -126,7 +126,7 @@ impl Topology {
         for (name, settings) in &gateways {
             let _ = writeln!(text, "gateways.{name} = {settings}");
         }
-        if random.random_bool(0.3) {
+        if random.random_bool(0.3) && text.contains("gateways.") {
             text += "announcements = { 17 = 'busy', 20 = 7, 41 = 'congestion' }\n";
         }
         let mut routes = vec![format!("prefix = '+4930{place}', trunks = ['{phones}']")];

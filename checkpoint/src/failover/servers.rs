@@ -185,15 +185,15 @@ fn certificates(settings: &FailoverSettings) -> Result<Option<TlsCertificates>, 
             Err(cause) => Err(Error::setting(name, format!("{}: {cause}", path.display()))),
         }
     };
-    if settings.certificate_file.is_some() != settings.key_file.is_some() {
+    if settings.tls.certificate.is_some() != settings.tls.key.is_some() {
         return Err(Error::setting(
-            "failover.certificate_file",
-            "it goes together with failover.key_file",
+            "failover.tls.certificate",
+            "it goes together with failover.tls.key",
         ));
     }
-    let root_cert = read("failover.ca_file", &settings.ca_file)?;
-    let own = read("failover.certificate_file", &settings.certificate_file)?
-        .zip(read("failover.key_file", &settings.key_file)?);
+    let root_cert = read("failover.tls.ca", &settings.tls.ca)?;
+    let own = read("failover.tls.certificate", &settings.tls.certificate)?
+        .zip(read("failover.tls.key", &settings.tls.key)?);
     let client_tls =
         own.map(|(client_cert, client_key)| ClientTlsConfig { client_cert, client_key });
     Ok((root_cert.is_some() || client_tls.is_some())

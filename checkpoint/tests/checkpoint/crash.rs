@@ -20,7 +20,7 @@ fn switch(dir: &Path) -> ! {
     // With small files, much of the time goes into finishing them, so that kills hit that too.
     store.reconfigure(
         Settings::default(),
-        oam::records::Settings { rotate_size: 2000, ..Default::default() },
+        crate::support::with(|it: &mut oam::records::Settings| it.rotate_size = 2000),
     );
     let mut live: VecDeque<_> = calls.iter().map(|checkpoint| checkpoint.call).collect();
     let mut waiting = VecDeque::new();
@@ -131,14 +131,13 @@ fn a_full_disk_is_reported_and_caught_up_with() {
 #[test]
 fn every_record_that_no_disk_takes_is_in_the_log() {
     if let Some(dir) = child_argument() {
-        let log = oam::log::init(&oam::log::Settings {
-            format: oam::log::Format::Json,
-            ..Default::default()
-        });
+        let log = oam::log::init(&crate::support::with(|it: &mut oam::log::Settings| {
+            it.format = oam::log::Format::Json
+        }));
         let (mut store, ..) = start(Path::new(dir.as_str().unwrap()));
         store.reconfigure(
             Settings::default(),
-            oam::records::Settings { buffer: 1000, ..Default::default() },
+            crate::support::with(|it: &mut oam::records::Settings| it.buffer = 1000),
         );
         setrlimit(Resource::Fsize, Rlimit { current: Some(0), ..getrlimit(Resource::Fsize) })
             .unwrap();

@@ -52,7 +52,10 @@ fn checkpoints_and_records_can_be_turned_off() {
     assert_eq!(store.save(3, b"new".into()), None);
     end(&mut store, [3]);
     save(&mut store, [2], 2);
-    store.reconfigure(off, oam::records::Settings { enabled: false, ..Default::default() });
+    store.reconfigure(
+        off,
+        crate::support::with(|it: &mut oam::records::Settings| it.enabled = false),
+    );
     end(&mut store, [1]);
     store.close();
     assert_eq!(start(dir.path()).2, [checkpoint(2, 2)]);
@@ -149,7 +152,8 @@ fn records_wait_in_the_database_while_their_directory_fails() {
     fs::remove_file(dir.path().join("cdr")).unwrap();
     let (store, ..) = start(dir.path());
     eventually(|| {
-        store.health().records == oam::records::Health { written: 10, ..Default::default() }
+        store.health().records
+            == crate::support::with(|it: &mut oam::records::Health| it.written = 10)
     });
     assert_eq!(recorded_calls(dir.path()), Vec::from_iter(1..=10));
 }
@@ -160,7 +164,7 @@ fn a_blocked_database_loses_only_the_records_beyond_the_buffer() {
     let (mut store, ..) = start(dir.path());
     store.reconfigure(
         Settings::default(),
-        oam::records::Settings { buffer: 10, ..Default::default() },
+        crate::support::with(|it: &mut oam::records::Settings| it.buffer = 10),
     );
     let blocker = sql(dir.path(), "BEGIN IMMEDIATE");
     save(&mut store, 1..=20, 1);

@@ -45,7 +45,7 @@ fn tls_and_the_password_are_checked() {
     let settings = |ca, password| {
         json!({
             "servers": [format!("rediss://{address}")], "password": password,
-            "ca_file": file(ca), "certificate_file": file("own.pem"), "key_file": file("own.key"),
+            "tls": { "ca": file(ca), "certificate": file("own.pem"), "key": file("own.key") },
         })
     };
     hands_over_a_call(settings("ca.pem", "right"));
@@ -144,8 +144,8 @@ fn a_wrong_setting_is_named_and_no_secret_is_shown() {
             "failover.servers: several need",
         ),
         (json!({ "cluster": true, "sentinel_master": "m" }), "failover.cluster: "),
-        (json!({ "ca_file": "Cargo.toml" }), "failover.ca_file: Cargo.toml is not a PEM file"),
-        (json!({ "key_file": "Cargo.toml" }), "failover.certificate_file: "),
+        (json!({ "tls": { "ca": "Cargo.toml" } }), "failover.tls.ca: Cargo.toml is not a PEM file"),
+        (json!({ "tls": { "key": "Cargo.toml" } }), "failover.tls.certificate: "),
     ];
     for (change, expected) in cases {
         let error = read(change).check(&Settings::default()).unwrap_err().to_string();

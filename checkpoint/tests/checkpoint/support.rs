@@ -164,3 +164,10 @@ impl Drop for Process {
         let _ = self.0.wait();
     }
 }
+
+/// Changes a default, as a struct that may grow has no literal.
+pub(crate) fn with<T: Default>(change: impl FnOnce(&mut T)) -> T {
+    let mut value = T::default();
+    change(&mut value);
+    value
+}

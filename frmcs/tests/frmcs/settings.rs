@@ -79,3 +79,18 @@ fn the_manuals_examples_are_valid() {
     let iwf = load(&example("trunks.mcx.frmcs"), ".".as_ref()).unwrap();
     assert!(iwf.explain(&Call::new("0435000012299")).unwrap()[0].starts_with("emergency call"));
 }
+
+#[test]
+fn the_iwf_s_own_names_and_its_priority_are_settings() {
+    let names = "iwf_psi = 'sip:own@x.example'\nanonymous_id = 'sip:nobody@x.example'\nresource_priority = 'mcpttp.4'";
+    let call = crate::with(|call: &mut frmcs::Call| call.called = "+43664100".into());
+    let written = |iwf: frmcs::Interworking| {
+        let (request, _) = iwf.call_to_frmcs(&call).unwrap();
+        let parts = request.content.parts.iter().map(|part| String::from_utf8_lossy(&part.content));
+        format!("{:?}{}", request.content.headers, String::from_iter(parts))
+    };
+    let [usual, changed] = ["", names].map(|before| written(crate::iwf_with(before, "")));
+    for name in ["sip:own@x.example", "sip:nobody@x.example", "mcpttp.4"] {
+        assert!(changed.contains(name) && !usual.contains(name), "{name} in {changed}");
+    }
+}

@@ -1,19 +1,35 @@
 //! Messages and transactions (H.248.1 clause 8).
 
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::{Action, ActionReply, ErrorDescriptor, Mid};
 
 /// How messages are written on a link.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Default, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Encoding {
-    /// Annex B with long tokens, indented.
+    /// Annex B with long tokens, indented. Settings call it `text`.
+    #[default]
+    #[serde(rename = "text")]
     PrettyText,
     /// Annex B with short tokens.
     CompactText,
     /// Annex A, in BER.
     Binary,
+}
+
+impl Encoding {
+    /// All of them.
+    pub const ALL: [Self; 3] = [Self::PrettyText, Self::CompactText, Self::Binary];
+
+    /// Its name in settings.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PrettyText => "text",
+            Self::CompactText => "compact-text",
+            Self::Binary => "binary",
+        }
+    }
 }
 
 /// One H.248 message.

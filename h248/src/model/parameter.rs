@@ -18,7 +18,7 @@ pub struct Name(CompactString);
 
 impl Name {
     /// A name for a constant.
-    pub const fn from_static(name: &'static str) -> Self {
+    pub(crate) const fn from_static(name: &'static str) -> Self {
         Self(CompactString::const_new(name))
     }
 
@@ -84,7 +84,7 @@ impl Value {
     pub const CHOOSE: Self = Self::from_static("$");
 
     /// A value for a constant.
-    pub const fn from_static(text: &'static str) -> Self {
+    pub(crate) const fn from_static(text: &'static str) -> Self {
         Self { text: CompactString::const_new(text), form: Form::Plain }
     }
 

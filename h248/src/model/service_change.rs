@@ -170,3 +170,15 @@ impl fmt::Display for Profile {
         write!(f, "{}/{}", self.name, self.version)
     }
 }
+
+impl ServiceChangeAddress {
+    /// The port, if it names one.
+    pub fn port(&self) -> Option<u16> {
+        match self {
+            Self::Port(port) | Self::Mid(Mid::Ip { port: Some(port), .. }) => {
+                Some(*port).filter(|port| *port != 0)
+            }
+            Self::Mid(_) => None,
+        }
+    }
+}

@@ -66,9 +66,7 @@ impl<T> Endpoint<T> {
         self.tidy(now);
     }
 
-    /// Tells the peer now that a request will take a while. It is also done unasked, every
-    /// [`pending_interval`](super::Config::pending_interval).
-    pub fn send_pending(&mut self, id: TransactionId) {
+    fn send_pending(&mut self, id: TransactionId) {
         let Some(request) = self.executing.get_mut(&id) else { return };
         request.pending_sent = true;
         let format = request.format;

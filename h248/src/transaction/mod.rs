@@ -251,9 +251,12 @@ impl<T> Endpoint<T> {
             } else {
                 ErrorCode::VERSION_NOT_SUPPORTED.into()
             };
+            let is_known = error.transaction.is_some_and(|id| {
+                self.executing.contains_key(&id) || self.kept.get_mut(id).is_some()
+            });
             match (kind, error.transaction) {
                 // A damaged repeat must not contradict the answer to the intact request.
-                (Kind::Request, Some(id)) if self.executing.contains_key(&id) => {}
+                (Kind::Request, _) if is_known => {}
                 (Kind::Request, Some(id)) => self.refuse(format, id, refusal),
                 (Kind::Reply, Some(id)) => {
                     self.fail(id, Failure::MalformedReply(error.clone()), now)

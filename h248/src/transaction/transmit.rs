@@ -33,6 +33,12 @@ pub(super) enum Queued {
 }
 
 impl<T> Endpoint<T> {
+    /// Whether the next message has requests. Replies, which may go elsewhere (clause 9), are never among them.
+    pub fn is_request_next(&self) -> bool {
+        let is_due = |queued: &&Queued| !matches!(queued, Queued::Request(id) if !self.outstanding.contains_key(id));
+        matches!(self.queue.iter().find(is_due), Some(Queued::Request(_)))
+    }
+
     /// The next message to send, without TPKT framing.
     pub fn poll_transmit(&mut self) -> Option<Vec<u8>> {
         while !self.queue.is_empty() {
@@ -49,6 +55,7 @@ impl<T> Endpoint<T> {
         let mut packed: Vec<Arc<[u8]>> = Vec::new();
         let mut shared_format = None;
         let mut size = 0;
+        let of_requests = self.is_request_next();
         while let Some(next) = self.queue.pop_front() {
             let (format, octets) = match &next {
                 Queued::Encoded(format, octets) => (*format, octets.clone()),
@@ -69,7 +76,8 @@ impl<T> Endpoint<T> {
             };
             size += octets.len();
             let room = self.config.max_packed_size.min(self.config.max_transaction_size);
-            if shared_format.is_some_and(|shared| shared != format || size > room) {
+            let fits = size <= room && matches!(next, Queued::Request(_)) == of_requests;
+            if shared_format.is_some_and(|shared| shared != format || !fits) {
                 self.queue.push_front(next);
                 break;
             }

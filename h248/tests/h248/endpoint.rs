@@ -137,7 +137,10 @@ fn a_late_reply_is_reported_once() {
 fn pending_slows_repeats_extends_the_wait_and_is_acknowledged() {
     let mut node = Node::new(|_| ());
     node.request(9);
-    node.run_until(10_000);
+    node.sent();
+    node.run_until(100);
+    node.hear("PN=1{}");
+    assert_eq!(node.run_until(10_000), [4_100, 8_100]);
     node.hear("PN=1{}");
     assert_eq!(node.run_until(24_000), [14_000, 18_000, 22_000]);
     node.hear("P=1{C=5{A=a}}");
@@ -350,9 +353,12 @@ fn a_long_reply_is_segmented_and_joined_in_any_order() {
             Node::new(|config| (config.version, config.encoding) = (version, encoding));
         let mut gateway = Node::new(|config| config.max_transaction_size = 200);
         controller.request(9);
-        gateway.endpoint.receive(&controller.octets()[0], gateway.now);
+        let request = controller.octets().remove(0);
+        gateway.endpoint.receive(&request, gateway.now);
         gateway.endpoint.reply(1, long.clone(), gateway.now);
         let segments = gateway.octets();
+        gateway.endpoint.receive(&request, gateway.now);
+        assert_eq!(gateway.octets(), segments);
         assert!(segments.iter().all(|segment| segment.len() < 220));
         segments
             .iter()
@@ -428,4 +434,14 @@ fn a_bad_network_neither_repeats_nor_loses_a_transaction() {
         assert!(ids.into_iter().eq(1..=REQUESTS));
     }
     assert!(nodes[1].endpoint.counters().duplicate_requests > 100);
+}
+
+#[test]
+fn a_damaged_repeat_does_not_contradict_the_reply() {
+    let mut node = Node::new(|_| ());
+    node.hear("T=7{C=${A=$}}");
+    node.answer(7, 5);
+    node.sent();
+    node.hear("T=7{C=${A=}}");
+    assert_eq!((node.sent().len(), node.endpoint.counters().malformed), (0, 1));
 }

@@ -42,7 +42,9 @@ fn each_fault_names_its_setting() {
         ("stps.b.audit_interval = '0s'", "stps.b.audit_interval: must be between"),
     ] {
         let fault = match settings_file::parse::<Settings>(&settings_text(changes), "test") {
-            Ok(settings) => settings.check().expect_err(changes),
+            Ok(settings) => {
+                settings.check().map_err(|it| (it.setting, it.cause)).expect_err(changes)
+            }
             Err(error) => (error.path().into(), error.cause().into()),
         };
         let fault = format!("{}: {}", fault.0, fault.1);
@@ -88,7 +90,7 @@ fn the_manual_names_every_setting_and_every_failure() {
     let keys = [&shown, &shown["stps"]["a"]].map(|table| table.as_object().unwrap().keys());
     let unknown: Settings =
         settings_file::parse(&settings_text("causes.zzzzzz = 1"), "test").unwrap();
-    let (_, hint) = unknown.check().unwrap_err();
+    let hint = unknown.check().unwrap_err().cause;
     let failures = hint.split_once("one of: ").unwrap().1.split(", ");
     for name in keys.into_iter().flatten().map(String::as_str).chain(failures) {
         assert!(MANUAL.contains(&format!("`{name}`")), "{name}");

@@ -1,20 +1,23 @@
 //! A first INVITE: whether the node can act on it, and whether it has room for the call.
 
 use std::borrow::Cow;
+use std::time::Duration;
 
 use isup::Cause;
 use links::Flow;
 
 use sip_i::sdp::Sdp;
 use sip_i::transaction::ServerId;
-use sip_i::{Header, Message, Status, Text};
+use sip_i::{Header, Message, Status, Text, precondition};
 
 use super::congestion::{NODE_RATE, OVERLOADED};
 use super::media;
 use super::record::Particulars;
-use super::{Call, Checkpoint, Establishment, Exchange, Facts, Legs, Phase, Timers};
+use super::{Call, Checkpoint, Establishment, Exchange, Facts, Legs, Phase, Timer, Timers};
 
-use crate::leg::{Body, BodyError, CallId, Leg, LegId, unsupported_extensions};
+use crate::leg::{
+    Body, BodyError, CallId, Leg, LegId, unsupported_extensions, write_accepted_bodies,
+};
 use crate::profile::{Release, Setup};
 use crate::routing::{Administration, Heading};
 use crate::store::ReleasedBy;
@@ -77,6 +80,11 @@ impl Call {
         self.facts.rank = super::routing::rank(&setup, &plan, exchange);
         self.admit(exchange)?;
         self.legs.caller.proceed(invite, (&text, is_assumed), &mut exchange.stack);
+        // RFC 3261 13.3.1.
+        if let Some(seconds) = invite.header(Header::Expires).and_then(|it| it.parse::<u32>().ok())
+        {
+            self.timers.start(Timer::Expires, exchange.now() + Duration::from_secs(seconds.into()));
+        }
         self.phase = Phase::Establishing(Box::new(Establishment::new(setup)));
         self.follow(plan.destination, Some(&offer), exchange);
         self.legs.caller.keep_remote_description(*offer);
@@ -106,12 +114,14 @@ impl Call {
                 Status::BAD_EXTENSION,
                 "the INVITE requires an extension that the node lacks",
             );
-            return Err(release.with_header(Header::Unsupported, &extensions));
+            return Err(
+                release.with_headers(|writer| _ = writer.header(Header::Unsupported, &extensions))
+            );
         }
         if let Some(error) = body.error {
             let release = Release::refusal(error.cause(), error.status(), error.to_string());
             return Err(if matches!(error, BodyError::Unsupported) {
-                release.with_header(Header::Accept, crate::leg::accept(trunk.can.isup))
+                release.with_headers(|writer| write_accepted_bodies(writer, &trunk))
             } else {
                 release
             });
@@ -129,6 +139,14 @@ impl Call {
                 Cause::EXCHANGE_ROUTING_ERROR,
                 Status::TOO_MANY_HOPS,
                 "the hop counter or Max-Forwards has run out",
+            ));
+        }
+        let mut streams = body.sdp.iter().flat_map(|(offer, _)| &offer.media);
+        if streams.any(precondition::is_beyond_segmented_qos) {
+            return Err(Release::refusal(
+                Cause::RESOURCE_UNAVAILABLE,
+                Status::PRECONDITION_FAILURE,
+                "the offer has a mandatory precondition other than segmented QoS",
             ));
         }
         let offer = match body.sdp {

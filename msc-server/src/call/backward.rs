@@ -1,5 +1,7 @@
 //! What the caller hears of the callee, up to the answer.
 
+use std::time::Duration;
+
 use isup::MessageType;
 use sip_i::Status;
 
@@ -11,6 +13,8 @@ use crate::routing::Heading;
 
 /// Messages that may wait in either direction. A peer that sends more loses the rest.
 pub(super) const MAX_QUEUED: usize = 16;
+/// A proxy cancels an INVITE that has had no response for three minutes (RFC 3261 13.3.1.1).
+const REMINDER: Duration = Duration::from_secs(60);
 
 impl Call {
     pub(super) fn progress_received(&mut self, mut progress: Progress, exchange: &mut Exchange) {
@@ -64,6 +68,18 @@ impl Call {
         }
     }
 
+    pub(super) fn remind_caller(&mut self, exchange: &mut Exchange) {
+        let Phase::Establishing(establishment) = &self.phase else { return };
+        let caller = &mut self.legs.caller;
+        // A 183 without ISUP means nothing to an exchange, but may stop a phone's ringing tone.
+        let is_ringing = establishment.alerted && !caller.trunk.can.isup;
+        let status = if is_ringing { Status::RINGING } else { Status::SESSION_PROGRESS };
+        if caller.can_progress() {
+            caller.progress(status, &Payload::default(), None, &mut exchange.stack);
+        }
+        self.timers.start(Timer::Reminder, exchange.now() + REMINDER);
+    }
+
     pub(super) fn answer_received(&mut self, mut answer: isup::Message, exchange: &mut Exchange) {
         if !self.obey_instructions(&mut answer, Role::Callee, exchange) {
             // The 200 stands, whatever becomes of its body.
@@ -114,6 +130,7 @@ impl Call {
                 .then(|| media.first_answer(&self.legs, exchange))
                 .flatten();
             self.legs.caller.progress(status, &payload, answer, &mut exchange.stack);
+            self.timers.start(Timer::Reminder, exchange.now() + REMINDER);
             establishment.alerted |= progress.alerting;
             if progress.alerting && !std::mem::replace(&mut establishment.has_rung, true) {
                 exchange.totals.setup_delay.add(exchange.now() - self.facts.started.instant);
@@ -185,7 +202,7 @@ impl Call {
             self.checkpoint = super::Checkpoint::Due;
         }
         (self.facts.answered, self.phase) = (Some(now), Phase::Connected);
-        self.timers.stop(&[Timer::T9, Timer::Preconditions]);
+        self.timers.stop(&[Timer::T9, Timer::Preconditions, Timer::Expires, Timer::Reminder]);
         self.timers
             .start(Timer::PartialRecord, now.instant + exchange.settings.timers.partial_record);
     }

@@ -240,9 +240,8 @@ fn read(octets: &[u8]) -> Result<(Saved<'static>, &[u8]), String> {
     let mut rest = octets;
     match decode::<Saved<'_>>(&mut rest) {
         Ok(saved) if saved.version <= VERSION => {
-            let is_incoming = saved.legs.iter().map(|leg| leg.number == 0);
             let is_sound =
-                is_incoming.enumerate().all(|(place, is_incoming)| is_incoming == (place == 0));
+                (0..).zip(&saved.legs).all(|(place, leg)| (leg.number == 0) == (place == 0));
             is_sound
                 .then_some((saved, rest))
                 .ok_or_else(|| "it is damaged: its legs have wrong numbers".into())

@@ -1,22 +1,13 @@
 //! A call as an operator sees it.
 
-use links::LinkId;
 use serde_json::{Value, json};
 
-use super::{Call, Exchange, Media, Phase, Role, media};
+use super::{Call, Exchange, Phase, Role, media};
 use crate::leg::Leg;
 use crate::number::Number;
 use crate::store::Utc;
 
 impl Call {
-    pub(crate) fn is_connected(&self) -> bool {
-        matches!(self.phase, Phase::Connected)
-    }
-
-    pub(crate) fn is_releasing(&self) -> bool {
-        matches!(self.phase, Phase::Releasing(_))
-    }
-
     pub(crate) fn state_name(&self) -> &'static str {
         match &self.phase {
             Phase::Establishing(establishment) if establishment.failure.is_some() => "announcement",
@@ -33,21 +24,6 @@ impl Call {
             .into_iter()
             .flatten()
             .any(|number| number.as_str().starts_with(prefix.as_str()))
-    }
-
-    /// Whether the call is on this trunk or in this gateway.
-    pub(crate) fn holds(&self, link: LinkId) -> bool {
-        self.legs.iter().map(Leg::flow).chain(self.seized).any(|flow| flow.link == link)
-            || self
-                .media
-                .as_ref()
-                .and_then(Media::gateway)
-                .is_some_and(|gateway| gateway.id == link)
-    }
-
-    /// The same, or whether it has tried the trunk and is still clearing there.
-    pub(crate) fn uses(&self, link: LinkId) -> bool {
-        self.holds(link) || self.clearing.iter().any(|leg| leg.flow().link == link)
     }
 
     pub(super) fn gateway_name(&self) -> Option<&str> {
@@ -96,7 +72,7 @@ impl Call {
                 "codec_in": media.codec(Role::Caller).map(|codec| codec.name()),
                 "codec_out": media.codec(Role::Callee).map(|codec| codec.name()),
                 "available": media.available(&self.legs),
-                "transcoding": media.is_transcoding(),
+                "transcoded": media.is_transcoding(),
                 "codec_reason": media.codec_reason(),
                 "gateway": self.gateway_name(),
                 "gateway_reason": media.gateway_reason(),

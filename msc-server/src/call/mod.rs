@@ -198,6 +198,29 @@ impl Call {
         }
     }
 
+    pub(crate) fn is_connected(&self) -> bool {
+        matches!(self.phase, Phase::Connected)
+    }
+
+    pub(crate) fn is_releasing(&self) -> bool {
+        matches!(self.phase, Phase::Releasing(_))
+    }
+
+    /// Whether the call is on this trunk or in this gateway.
+    pub(crate) fn holds(&self, link: LinkId) -> bool {
+        self.legs.iter().map(Leg::flow).chain(self.seized).any(|flow| flow.link == link)
+            || self
+                .media
+                .as_ref()
+                .and_then(Media::gateway)
+                .is_some_and(|gateway| gateway.id == link)
+    }
+
+    /// The same, or whether it has tried the trunk and is still clearing there.
+    pub(crate) fn uses(&self, link: LinkId) -> bool {
+        self.holds(link) || self.clearing.iter().any(|leg| leg.flow().link == link)
+    }
+
     /// Whether nothing is left of the call, so that it can be [dropped](Self::dispose).
     pub(crate) fn is_finished(&self) -> bool {
         matches!(self.phase, Phase::Releasing(None))

@@ -52,8 +52,14 @@ impl Call {
             .find(|role| self.legs.get(*role).is_some_and(|leg| leg.id.number == number))
     }
 
-    pub(crate) fn receive(&mut self, number: u16, input: Input<'_>, exchange: &mut Exchange) {
-        let Some(leg) = self.leg_mut(number) else { return };
+    /// Says whether the call still has that leg.
+    pub(crate) fn receive(
+        &mut self,
+        number: u16,
+        input: Input<'_>,
+        exchange: &mut Exchange,
+    ) -> bool {
+        let Some(leg) = self.leg_mut(number) else { return false };
         let (stack, mut events) = (&mut exchange.stack, Events::new());
         match input {
             Input::Request(id, request) => leg.receive_request(id, request, stack, &mut events),
@@ -97,6 +103,7 @@ impl Call {
                 self.act(role, event, input.message(), exchange);
             }
         }
+        true
     }
 
     fn confirm_release(

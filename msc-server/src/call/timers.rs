@@ -23,6 +23,10 @@ pub(super) enum Timer {
     /// TOIW2 (Q.1912.5 7.8).
     EarlyAcm,
     Preconditions,
+    /// The Expires of the INVITE.
+    Expires,
+    /// Until the caller is told that the call is still in progress.
+    Reminder,
     /// T2 and T6.
     Suspend,
     Announcement,
@@ -108,6 +112,15 @@ impl Call {
                     );
                     self.release(release, ReleasedBy::Node, exchange);
                 }
+                Timer::Expires => {
+                    let release = Release::refusal(
+                        Cause::NO_ANSWER,
+                        Status::REQUEST_TERMINATED,
+                        "the INVITE has expired",
+                    );
+                    self.release(release, ReleasedBy::Node, exchange);
+                }
+                Timer::Reminder => self.remind_caller(exchange),
                 Timer::Suspend => {
                     self.release(expired("no RES came after SUS"), ReleasedBy::Node, exchange)
                 }

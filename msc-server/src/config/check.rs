@@ -10,12 +10,9 @@ use super::{Error, Fault, File, RouteTable, Settings, route_file};
 
 pub(super) fn settings(mut file: File, origin: &str) -> Result<Settings, Error> {
     let within = |table: String| {
-        move |(setting, cause): Fault| {
-            Error::setting(
-                origin,
-                if setting.is_empty() { table } else { format!("{table}.{setting}") },
-                cause,
-            )
+        move |fault: Fault| {
+            let Fault { setting, cause, .. } = fault.within(table);
+            Error::setting(origin, setting, cause)
         }
     };
     let plan = file.node.check().map_err(within("node".into()))?;
@@ -46,6 +43,13 @@ pub(super) fn settings(mut file: File, origin: &str) -> Result<Settings, Error> 
         return Err(named(origin, "failover", &error));
     }
 
+    if gateways.is_empty() && !file.announcements.is_empty() {
+        return Err(Error::setting(
+            origin,
+            "announcements",
+            "they need a gateway, and there is none",
+        ));
+    }
     let mut announcements = BTreeMap::new();
     for (cause, announcement) in file.announcements {
         announcements.insert(
@@ -59,12 +63,12 @@ pub(super) fn settings(mut file: File, origin: &str) -> Result<Settings, Error> 
         RouteTable::new(plan.clone(), trunks.iter().any(|trunk| trunk.profile.is_railway()));
     for (line, entry) in (0..).zip(&file.routes) {
         let mut add = || {
-            let prefix = entry.prefix.clone().ok_or(("prefix".into(), "is required".into()))?;
+            let prefix = entry.prefix.clone().ok_or_else(|| Fault::new("prefix", "is required"))?;
             let route =
                 routes.add_route(entry.check(&trunks, &gateways, file.hlr.is_some())?, None);
             routes
                 .add_row(&prefix, &entry.calling, Row { route, line })
-                .map_err(|cause| ("prefix".into(), cause))
+                .map_err(|cause| Fault::new("prefix", cause))
         };
         add().map_err(within(format!("routes[{line}]")))?;
     }

@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use h248::{Mid, Profile, TerminationId};
+use h248::{Encoding, Mid, Profile, TerminationId};
 use links::{Endpoints, LinkSpec, Protocol, Role, SctpSettings, Transport};
 use oobtc::{Abilities, Capability, GatewayIds};
 use serde::{Deserialize, Serialize};
 
 use super::node::{MAX_CALLS, check_interval, check_timer};
 use super::{Fault, require};
+
+const LONGEST_UDP_TIMEOUT: Duration = Duration::from_secs(25);
 
 #[derive(Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
@@ -18,7 +20,8 @@ pub(super) struct Table {
     peers: Option<Endpoints>,
     role: Role,
     sctp: SctpSettings,
-    encoding: EncodingName,
+    dscp: Option<u8>,
+    encoding: Encoding,
     codecs: Vec<Capability>,
     transcode: Option<Vec<Capability>>,
     weight: u16,
@@ -32,7 +35,7 @@ pub(super) struct Table {
     topology: bool,
     t38: bool,
     ipv6: Option<bool>,
-    dscp: Option<u8>,
+    media_dscp: Option<u8>,
     #[serde(with = "humantime_serde")]
     heartbeat: Duration,
     #[serde(with = "humantime_serde")]
@@ -53,7 +56,8 @@ impl Default for Table {
             peers: None,
             role: Role::default(),
             sctp: SctpSettings::default(),
-            encoding: EncodingName::Text,
+            dscp: None,
+            encoding: Encoding::PrettyText,
             codecs: ["PCMA", "PCMU", "CLEARMODE"].iter().flat_map(|name| name.parse()).collect(),
             transcode: None,
             weight: 1,
@@ -67,7 +71,7 @@ impl Default for Table {
             topology: true,
             t38: true,
             ipv6: None,
-            dscp: None,
+            media_dscp: None,
             heartbeat: Duration::from_secs(10),
             audit_interval: Duration::from_secs(600),
             termination_heartbeat: Duration::from_secs(1800),
@@ -75,14 +79,6 @@ impl Default for Table {
             timeout: Duration::from_secs(5),
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum EncodingName {
-    Text,
-    CompactText,
-    Binary,
 }
 
 /// The H.248 packages that the node can use.
@@ -112,7 +108,7 @@ pub(crate) enum Package {
 pub(crate) struct Gateway {
     pub(crate) name: String,
     pub(crate) link: LinkSpec,
-    pub(crate) encoding: EncodingName,
+    pub(crate) encoding: Encoding,
     pub(crate) abilities: Abilities,
     pub(crate) weight: u16,
     pub(crate) max_contexts: u32,
@@ -125,7 +121,7 @@ pub(crate) struct Gateway {
     pub(crate) topology: bool,
     pub(crate) t38: bool,
     pub(crate) ipv6: Option<bool>,
-    pub(crate) dscp: Option<u8>,
+    pub(crate) media_dscp: Option<u8>,
     pub(crate) heartbeat: Duration,
     pub(crate) audit_interval: Duration,
     pub(crate) termination_heartbeat: Duration,
@@ -137,19 +133,11 @@ impl Gateway {
     pub(crate) fn has(&self, package: Package) -> bool {
         self.packages.contains(&package)
     }
-
-    pub(crate) fn wire_encoding(&self) -> h248::Encoding {
-        match self.encoding {
-            EncodingName::Text => h248::Encoding::PrettyText,
-            EncodingName::CompactText => h248::Encoding::CompactText,
-            EncodingName::Binary => h248::Encoding::Binary,
-        }
-    }
 }
 
 impl Table {
     pub(super) fn check(self, name: &str) -> Result<Gateway, Fault> {
-        let fault = |setting: &str, cause: &str| (setting.to_owned(), cause.to_owned());
+        let fault = |setting: &str, cause: &str| Fault::new(setting, cause);
         require(
             GatewayIds::is_valid(name),
             "",
@@ -174,12 +162,21 @@ impl Table {
             "names a codec that is not in `codecs`",
         )?;
         require((1..=3).contains(&self.version), "version", "must be 1, 2 or 3")?;
-        require(self.dscp.is_none_or(|dscp| dscp < 64), "dscp", "must be 0 to 63")?;
+        require(
+            self.media_dscp.is_none_or(|media_dscp| media_dscp < 64),
+            "media_dscp",
+            "must be 0 to 63",
+        )?;
         check_interval("heartbeat", self.heartbeat)?;
         check_interval("audit_interval", self.audit_interval)?;
         check_timer("termination_heartbeat", self.termination_heartbeat)?;
         check_timer("retransmit", self.retransmit)?;
         check_timer("timeout", self.timeout)?;
+        require(
+            transport != Transport::Udp || self.timeout <= LONGEST_UDP_TIMEOUT,
+            "timeout",
+            "must be at most 25s on UDP, as a gateway forgets its replies after 30s (RFC 3525 D.1.3)",
+        )?;
 
         let profile = self.profile.map(|text| {
             Profile::parse(&text).ok_or_else(|| fault("profile", "must be like \"threegbicsn/4\""))
@@ -202,8 +199,7 @@ impl Table {
             local.to_vec(),
             peers.to_vec(),
         );
-        link.role = self.role;
-        link.sctp = self.sctp;
+        (link.role, link.sctp, link.dscp) = (self.role, self.sctp, self.dscp);
         Ok(Gateway {
             name: name.into(),
             link,
@@ -225,7 +221,7 @@ impl Table {
             topology: self.topology,
             t38: self.t38,
             ipv6: self.ipv6,
-            dscp: self.dscp,
+            media_dscp: self.media_dscp,
             heartbeat: self.heartbeat,
             audit_interval: self.audit_interval,
             termination_heartbeat: self.termination_heartbeat,

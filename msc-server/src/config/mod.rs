@@ -18,6 +18,7 @@ use indexmap::IndexMap;
 use isup::Cause;
 use serde::{Deserialize, Serialize};
 pub use settings_file::Error;
+use settings_file::{Fault, require};
 
 use crate::number::NumberingPlan;
 pub(crate) use gateway::{Gateway, Package};
@@ -103,13 +104,6 @@ impl Settings {
     pub fn name(&self) -> &str {
         &self.node.name
     }
-}
-
-/// A setting, relative to its table, and what is wrong with it.
-type Fault = (String, String);
-
-fn require(condition: bool, setting: &str, cause: &str) -> Result<(), Fault> {
-    if condition { Ok(()) } else { Err((setting.into(), cause.into())) }
 }
 
 /// Reads a Q.850 cause value.

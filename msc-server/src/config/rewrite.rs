@@ -30,7 +30,7 @@ impl Rewrite {
                 .any(|other| (other.number, &other.from) == (rule.number, &rule.from));
             require(
                 is_first,
-                &format!("{setting}[{place}].from"),
+                format!("{setting}[{place}].from"),
                 "an earlier rule has the same start",
             )?;
         }

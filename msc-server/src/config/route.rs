@@ -136,8 +136,8 @@ impl Entry {
     ) -> Result<Route, Fault> {
         let places = |setting: &str, names: &[String]| -> Result<Vec<usize>, Fault> {
             let unknown = |name| {
-                (
-                    setting.into(),
+                Fault::new(
+                    setting,
                     unknown_name("trunk", name, trunks.iter().map(|trunk| &trunk.name)),
                 )
             };
@@ -149,13 +149,13 @@ impl Entry {
                 .collect()
         };
         let cause = |setting: &str, value: u8| {
-            super::cause(&value.to_string()).map_err(|fault| (setting.to_owned(), fault))
+            super::cause(&value.to_string()).map_err(|fault| Fault::new(setting, fault))
         };
         if let Some(name) =
             self.gateways.iter().find(|name| gateways.iter().all(|gateway| gateway.name != **name))
         {
-            return Err((
-                "gateways".into(),
+            return Err(Fault::new(
+                "gateways",
                 unknown_name("gateway", name, gateways.iter().map(|gateway| &gateway.name)),
             ));
         }
@@ -198,6 +198,7 @@ impl Entry {
         )?;
         require(self.weight != Some(0), "weight", "must be at least 1")?;
         require(!lengths.is_empty(), "min_length", "is more than max_length")?;
+        self.check_for_effect()?;
         let retry_causes = self.retry_causes.as_deref().unwrap_or(&RETRY_CAUSES);
         Ok(Route {
             eirene: self.eirene,
@@ -223,6 +224,30 @@ impl Entry {
             announcement: self.announcement,
             reject_anonymous: self.reject_anonymous,
             emergency: self.emergency,
+        })
+    }
+
+    /// Refuses the settings that this kind of route would ignore.
+    fn check_for_effect(&self) -> Result<(), Fault> {
+        let changes = [("strip", self.strip > 0), ("prepend", !self.prepend.as_str().is_empty())];
+        let onward = [
+            ("min_length", self.min_length.is_some()),
+            ("max_length", self.max_length.is_some()),
+            ("retry_causes", self.retry_causes.is_some()),
+        ];
+        let of_calls =
+            [("hlr", self.hlr), ("loopback", self.loopback), ("category", self.category.is_some())];
+        let anonymous = [("reject_anonymous", self.reject_anonymous)];
+        let (kind, ignored) = match self.bearer {
+            _ if self.bar.is_some() => ("`bar`", [&changes[..], &onward, &anonymous].concat()),
+            Some(Bearer::Text) => {
+                ("bearer = \"text\"", [&changes[..], &of_calls, &anonymous].concat())
+            }
+            _ if self.loopback => ("`loopback`", changes.into()),
+            _ => return Ok(()),
+        };
+        ignored.into_iter().try_for_each(|(setting, is_set)| {
+            require(!is_set, setting, &format!("has no effect with {kind}"))
         })
     }
 }

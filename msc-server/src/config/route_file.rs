@@ -10,7 +10,7 @@ use settings_file::Table;
 
 use super::route::Entry;
 use super::route_table::Row;
-use super::{Announcement, Error, Settings};
+use super::{Announcement, Error, Fault, Settings};
 use crate::number::Number;
 
 const PREFIX: usize = 0;
@@ -63,7 +63,7 @@ pub(super) fn load(path: &Path, settings: &mut Settings) -> Result<(), Error> {
                 }
                 let route = entry
                     .check(&settings.trunks, &settings.gateways, settings.hlr.is_some())
-                    .map_err(|(setting, cause)| {
+                    .map_err(|Fault { setting, cause, .. }| {
                         row.error(
                             COLUMNS.iter().position(|name| *name == setting).unwrap_or(PREFIX),
                             cause,

@@ -49,7 +49,14 @@ fn a_refusal_names_the_setting_and_the_cause() {
         ),
         ("[gateways.a]\ntransport = 'udp'", "gateways.a.local", "required"),
         ("[timers]\nt7 = '0s'", "timers.t7", "between"),
-        ("[announcements]\n200 = 'busy'", "announcements.200", "Q.850"),
+        (&format!("{GATEWAY}[announcements]\n200 = 'busy'"), "announcements.200", "Q.850"),
+        ("[announcements]\n17 = 'busy'", "announcements", "need a gateway"),
+        (&format!("{GATEWAY}timeout = '1m'"), "gateways.a.timeout", "at most 25s"),
+        (&format!("{GATEWAY}dscp = 64"), "gateways.a.dscp", "between 0 and 63"),
+        ("sctp.rto_max = '2s'", "trunks.east.sctp.rto_max", "no effect"),
+        ("sctp.send_queue = 100000", "trunks.east.sctp.send_queue", "no effect"),
+        ("[[routes]]\nprefix = '0'\nbar = 1\nstrip = 1", "routes[0].strip", "no effect"),
+        (&format!("{ROUTE}bearer = 'text'\nprepend = '1'"), "routes[0].prepend", "no effect"),
     ] {
         let message = refusal(&format!("{NODE}{TRUNK}{tail}"));
         assert!(message.contains(setting) && message.contains(cause), "{tail}: {message}");

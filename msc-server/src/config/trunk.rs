@@ -81,8 +81,7 @@ pub(super) struct Table {
     status_to_cause: BTreeMap<String, u8>,
     frmcs: Option<frmcs::Settings>,
     floor_ports: Option<[u16; 2]>,
-    #[serde(default)]
-    group_control: frmcs::control::Settings,
+    group_control: Option<frmcs::control::Settings>,
 }
 
 /// One trunk's settings, checked.
@@ -217,16 +216,14 @@ impl Table {
         link.dns_servers = self.dns_servers;
         let statuses = self.cause_to_status.iter().map(|(cause, status)| {
             mapping(cause, &status.to_string())
-                .map_err(|fault| (format!("cause_to_status.{cause}"), fault))
+                .map_err(|fault| Fault::new(format!("cause_to_status.{cause}"), fault))
         });
         let causes = self.status_to_cause.iter().map(|(status, cause)| {
             let pair = mapping(&cause.to_string(), status).map(|(cause, status)| (status.0, cause));
-            pair.map_err(|fault| (format!("status_to_cause.{status}"), fault))
+            pair.map_err(|fault| Fault::new(format!("status_to_cause.{status}"), fault))
         });
-        let within = |table: &'static str| {
-            move |fault: frmcs::Fault| ([table, ".", &fault.setting].concat(), fault.cause)
-        };
-        self.group_control.check().map_err(within("group_control"))?;
+        let group_control = self.group_control.unwrap_or_default();
+        group_control.check().map_err(|fault| fault.within("group_control"))?;
 
         let [first_port, last_port] = self.floor_ports.unwrap_or(FLOOR_PORTS);
         let trunk =
@@ -235,9 +232,9 @@ impl Table {
                     .frmcs
                     .map(|settings| settings.check("".as_ref()))
                     .transpose()
-                    .map_err(within("frmcs"))?,
+                    .map_err(|fault| fault.within("frmcs"))?,
                 floor_ports: first_port..=last_port,
-                group_control: self.group_control,
+                group_control,
                 name: name.into(),
                 profile,
                 can,
@@ -323,6 +320,14 @@ impl Table {
             "floor_ports",
             "must be a first and a last port",
         )?;
+        for (setting, is_set) in [
+            ("peer_domain", self.peer_domain.is_some()),
+            ("uri", self.uri != UriForm::Sip),
+            ("number_format", self.number_format.is_some()),
+            ("group_control", self.group_control.is_some()),
+        ] {
+            require(!(is_frmcs && is_set), setting, "has no effect with profile = \"frmcs\"")?;
+        }
         let may_override = is_gsmr && self.trusted != Some(false);
         require(
             may_override || !self.override_privacy,

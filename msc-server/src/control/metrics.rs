@@ -20,16 +20,12 @@ impl Engine {
         );
         out.gauge("msc_alarms", "Alarms that stand", &[], self.alarms.count() as f64);
         out.counter("msc_call_faults", "Calls ended by an internal fault", &[], totals.faults);
-        for (transcoding, count) in
-            [("true", totals.transcoded), ("false", totals.answered - totals.transcoded)]
-        {
-            out.counter(
-                "msc_calls_connected",
-                "Answered calls, by whether this node transcodes them",
-                &[("transcoding", transcoding)],
-                count,
-            );
-        }
+        out.counter(
+            "msc_calls_transcoded",
+            "Calls that were answered with a transcoder at this node",
+            &[],
+            totals.transcoded,
+        );
         for (cause, count) in &totals.causes {
             out.counter(
                 "msc_calls_released",
@@ -48,10 +44,12 @@ impl Engine {
         );
         self.link_metrics(&mut out);
 
-        for (direction, count) in [("in", self.messages.received), ("out", self.messages.sent)] {
+        for (direction, count) in
+            [("incoming", self.messages.received), ("outgoing", self.messages.sent)]
+        {
             out.counter(
                 "msc_messages",
-                "SIP and H.248 messages",
+                "Signalling messages of all protocols",
                 &[("direction", direction)],
                 count,
             );

@@ -97,15 +97,25 @@ impl Engine {
         let (mut attempts, mut obstacles) = (Vec::new(), Vec::new());
         let mut refusal = None;
         match plan.destination {
-  Destination::Trunks(alternatives) => for attempt in &alternatives {
-    let (description, obstacle) = self.test_attempt(attempt, rank, calling.as_ref(), &mut why);
-    attempts.push(description);
-    obstacles.push(obstacle);
-  },
-  Destination::Hlr(_, number) => why.note(|| format!("the HLR would be asked about {number}, and its answer routed; `hlr query` shows that answer")),
-  Destination::Loopback(_) => why.note(|| "the node would answer, and a gateway would send the media back".into()),
-  Destination::Nowhere(nowhere) => refusal = Some(nowhere.cause),
-}
+            Destination::Trunks(alternatives) => {
+                for attempt in &alternatives {
+                    let (description, obstacle) =
+                        self.test_attempt(attempt, rank, calling.as_ref(), &mut why);
+                    attempts.push(description);
+                    obstacles.push(obstacle);
+                }
+            }
+            Destination::Hlr(_, number) => {
+                why.note(|| {
+                    format!("the HLR would be asked about {number}, and its answer routed")
+                });
+                why.note(|| "`hlr query` shows that answer".into());
+            }
+            Destination::Loopback(_) => {
+                why.note(|| "the node would answer, and a gateway would send the media back".into())
+            }
+            Destination::Nowhere(nowhere) => refusal = Some(nowhere.cause),
+        }
         let all_fail =
             obstacles.first().copied().flatten().filter(|_| obstacles.iter().all(Option::is_some));
         let cause = at_entry.or(all_fail).map(|obstacle| obstacle.cause).or(refusal);

@@ -124,7 +124,7 @@ impl Engine {
                 "contexts": gateway.contexts(),
                 "terminations": gateway.terminations(),
                 "weight": gateway.settings.weight,
-                "congestion": gateway.congestion,
+                "congestion_percent": gateway.congestion,
                 "codecs": gateway.settings.abilities.carried(),
                 "orphans_cleared": gateway.orphans_cleared(),
             })

@@ -68,7 +68,11 @@ impl Engine {
                 self.text_answered(text, Some(&message))
             }
             Received::Response { id, owner } => {
-                self.give(owner, Input::Response(id, &message));
+                let is_2xx = message.method() == Method::Invite
+                    && message.status().is_some_and(Status::is_success);
+                if !self.give(owner, Input::Response(id, &message)) && is_2xx {
+                    self.exchange.stack.dismiss((id, &message), &trunk, flow);
+                }
             }
             Received::Absorbed(owner) => self.trace_owner(owner),
         }
@@ -180,14 +184,14 @@ impl Engine {
     fn find_leg(&self, request: &Message<'_>, flow: Flow) -> Option<LegId> {
         let id = self.exchange.stack.find(request)?;
         let leg = self.calls.get(id.call)?.leg(id.number)?;
-        (leg.flow().link == flow.link && leg.dialog().matches(request)).then_some(id)
+        (leg.flow().link == flow.link && leg.knows_dialog_of(request)).then_some(id)
     }
 
     /// Says whether there was a leg to take the input.
     fn give(&mut self, owner: Owner, input: Input<'_>) -> bool {
         let Owner::Leg(leg) = owner else { return false };
         self.with_call(leg.call, |call, exchange| call.receive(leg.number, input, exchange))
-            .is_some()
+            .unwrap_or(false)
     }
 
     fn trace_owner(&mut self, owner: Option<Owner>) {

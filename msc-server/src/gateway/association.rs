@@ -31,6 +31,8 @@ pub(super) struct Association {
     pub(super) registration: Registration,
     /// The profile that the gateway registered with.
     pub(super) profile: Option<String>,
+    /// From ServiceChangeAddress, on UDP (RFC 3525 7.2.8).
+    pub(super) request_port: Option<u16>,
     /// The last probe got no reply.
     silent: bool,
     /// `Some` while a probe is open. True if the gateway has been heard since, so that its loss means nothing.
@@ -53,6 +55,14 @@ impl Association {
     pub(super) fn suspect(&mut self, now: Instant) {
         if self.probe.is_none() {
             self.next_probe = Some(now);
+        }
+    }
+
+    /// The gateway has not obeyed an order to leave, so it is in service again if it answers a probe.
+    pub(super) fn take_leave_back(&mut self, now: Instant) {
+        if matches!(self.registration, Registration::Leaving(_) | Registration::OutOfService) {
+            self.registration = Registration::Unknown;
+            self.suspect(now);
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
+use h248::transaction::Failure;
 use h248::{
     Action, ActionReply, Command, CommandKind, ContextAudit, ContextId, ErrorCode, TerminationId,
 };
@@ -223,14 +224,15 @@ impl Gateway {
                         "orphan subtracted"
                     );
                 }
-                Some(_) if code.is_some_and(is_gone) => {}
+                Some(_)
+                    if code.is_some_and(is_gone) || matches!(outcome, Err(Failure::LinkLost)) => {}
                 Some(fault) if orphan.refusals == MAX_REFUSALS => tracing::warn!(
                     gateway = self.settings.name,
                     fault,
                     "an orphan cannot be subtracted"
                 ),
                 Some(_) => {
-                    let was_refused = !matches!(outcome, Err(h248::transaction::Failure::Timeout));
+                    let was_refused = !matches!(outcome, Err(Failure::Timeout));
                     self.audit.orphans.push_back(Orphan {
                         last_add: self.audit.adds,
                         refusals: orphan.refusals + u8::from(was_refused),

@@ -209,6 +209,15 @@ impl Connection {
     }
 }
 
+/// Whether speech passes without a Modify. It does not without the end of a tone, or of its isolation.
+fn is_optional(action: &Action, bearer: &Bearer<'_>) -> bool {
+    let only_adds_signals = |Command { descriptors, .. }: &Command| {
+        descriptors.media().is_none() && descriptors.signals().is_none_or(|all| !all.is_empty())
+    };
+    (bearer.isolated || action.properties.topology.is_empty())
+        && action.commands.iter().all(only_adds_signals)
+}
+
 /// Whether an ID names one termination.
 pub(super) fn is_single(id: &TerminationId) -> bool {
     !id.is_root() && !id.is_choose() && !id.is_all()
@@ -231,12 +240,7 @@ impl Gateway {
             return true;
         };
         connection.request = Some(match added {
-            [None, None] => Request::Modify {
-                optional: action
-                    .commands
-                    .iter()
-                    .all(|command| command.descriptors.media().is_none()),
-            },
+            [None, None] => Request::Modify { optional: is_optional(&action, bearer) },
             _ => Request::Add(Box::new(added), self.audit.add_opened()),
         });
         self.endpoint.request(Purpose::Call(call), vec![action], now);

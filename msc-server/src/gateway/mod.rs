@@ -23,7 +23,7 @@ use rustc_hash::FxHashMap;
 use crate::leg::CallId;
 use crate::routing::Administration;
 use crate::{Time, config};
-use association::Association;
+use association::{Association, Registration};
 use audit::Audit;
 pub(crate) use bearer::{Bearer, Play, Stream, is_dtmf_key};
 use connection::Connection;
@@ -57,6 +57,8 @@ enum Purpose {
     Audit(audit::Step),
     /// Only a failure is of interest.
     Order(&'static str),
+    /// A ServiceChange that takes the gateway out of service, if it obeys.
+    Leave,
 }
 
 pub(crate) struct Gateway {
@@ -80,7 +82,7 @@ pub(crate) struct Gateway {
 
 impl Gateway {
     fn new(settings: Arc<config::Gateway>, first_transaction: TransactionId) -> Self {
-        let mut config = transaction::Config::new(settings.mid.clone(), settings.wire_encoding());
+        let mut config = transaction::Config::new(settings.mid.clone(), settings.encoding);
         (config.first_transaction_id, config.version) = (first_transaction, settings.version);
         Self {
             settings,
@@ -101,13 +103,16 @@ impl Gateway {
 
     fn configure(&mut self, settings: Arc<config::Gateway>, now: Instant) {
         let config = self.endpoint.config_mut();
-        config.mid = settings.mid.clone();
-        config.encoding = settings.wire_encoding();
-        config.version = config.version.min(settings.version);
+        // These hold for a whole control association (RFC 3525 8.3, 11.3).
+        if self.association.registration == Registration::Unknown {
+            (config.mid, config.version) =
+                (settings.mid.clone(), config.version.min(settings.version));
+        }
+        config.encoding = settings.encoding;
         config.reliable = settings.link.transport != links::Transport::Udp;
         config.first_retransmission = settings.retransmit;
         // Even a short time-out then has room for several repeats.
-        config.longest_retransmission = (settings.timeout / 5).max(settings.retransmit);
+        config.longest_retransmission = (settings.timeout / 5).max(settings.retransmit * 4);
         config.request_timeout = settings.timeout;
         if self.settings != settings {
             self.association.set_up_at(now);
@@ -159,8 +164,14 @@ impl Gateway {
 
     pub(crate) fn poll_transmit(&mut self) -> Option<(Flow, Vec<u8>)> {
         // With no link, a request waits in the endpoint for the link's return or its own time-out.
-        std::iter::from_fn(|| self.endpoint.poll_transmit())
-            .find_map(|message| Some((self.link?, message)))
+        loop {
+            let port = self.association.request_port.filter(|_| self.endpoint.is_request_next());
+            let message = self.endpoint.poll_transmit()?;
+            if let Some(mut flow) = self.link {
+                flow.remote.set_port(port.unwrap_or(flow.remote.port()));
+                return Some((flow, message));
+            }
+        }
     }
 
     /// Acts on what the transaction layer has to report.
@@ -207,6 +218,16 @@ impl Gateway {
             Purpose::Order(what) => {
                 if let Some(fault) = fault(&outcome) {
                     tracing::warn!(gateway = self.settings.name, fault, "{what} failed");
+                }
+                // The reply to its registration was lost, and the set-up must come again.
+                if error(&outcome).is_some_and(|error| error.code == ErrorCode::NOT_REGISTERED) {
+                    self.note_refusal(ErrorCode::NOT_REGISTERED, now);
+                }
+            }
+            Purpose::Leave => {
+                if let Some(fault) = fault(&outcome) {
+                    tracing::warn!(gateway = self.settings.name, fault, "ServiceChange failed");
+                    self.association.take_leave_back(now);
                 }
             }
         }

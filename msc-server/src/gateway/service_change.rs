@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use h248::{
     Action, Command, CommandReply, ContextId, ErrorCode, Method, Mid, Reason, ServiceChange,
-    TerminationId,
+    ServiceChangeAddress, TerminationId,
 };
 
 use super::association::{Registration, SEARCH_INTERVAL};
@@ -89,8 +89,16 @@ impl Gateway {
         {
             self.endpoint.forget_replies();
             self.lose_connections("the gateway has restarted");
+            // A repeat could strike a new call that has got the same IDs.
+            self.endpoint.fail_outstanding(time.instant);
         }
-        self.endpoint.config_mut().version = agreed;
+        let config = self.endpoint.config_mut();
+        (config.mid, config.version) = (self.settings.mid.clone(), agreed);
+        self.association.request_port = change
+            .address
+            .as_ref()
+            .filter(|_| !config.reliable)
+            .and_then(ServiceChangeAddress::port);
         self.congestion = 0;
         self.association.registration = if is_restart && !delay.is_zero() {
             Registration::Starting(time.instant + delay)
@@ -197,11 +205,9 @@ impl Gateway {
             );
         }
         let command = Command::service_change(termination.clone(), change);
-        self.endpoint.request(
-            Purpose::Order("ServiceChange"),
-            vec![Action::new(ContextId::NULL, [command])],
-            now,
-        );
+        let leaves = termination.is_root() && method != Method::Restart;
+        let purpose = if leaves { Purpose::Leave } else { Purpose::Order("ServiceChange") };
+        self.endpoint.request(purpose, vec![Action::new(ContextId::NULL, [command])], now);
         match method {
             _ if !termination.is_root() => {
                 self.change_terminations(ContextId::NULL, &termination, &method, delay)

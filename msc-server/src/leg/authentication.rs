@@ -1,5 +1,7 @@
 //! Digest authentication (RFC 3261 clause 22), with the one secret that a trunk has.
 
+use std::collections::VecDeque;
+
 use rand::Rng;
 use sip_i::digest::{Algorithm, Challenge, Challenger, Credentials, Realm, Rejection};
 use sip_i::transaction::{Response, ServerId};
@@ -12,13 +14,16 @@ use crate::config::{Digest, Trunk};
 const ALGORITHMS: [Algorithm; 2] = [Algorithm::Md5, Algorithm::Sha256];
 /// Challenges in a row that are answered. A second is usual when a nonce has expired.
 const MAX_CHALLENGES: u8 = 2;
+const MAX_PAYLOADS: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Authentication {
     challenge: Option<Challenge>,
     in_a_row: u8,
-    /// For another try.
-    bye: Option<Payload>,
+    /// The open BYE and INFOs by CSeq, for another try.
+    payloads: VecDeque<(u32, Payload)>,
+    /// The last INVITE's, which its ACK repeats (RFC 3261 13.2.2.4).
+    credentials: Option<(Header, String)>,
 }
 
 fn credentials(digest: &Digest) -> Credentials<'_> {
@@ -29,21 +34,33 @@ impl Leg {
     /// The credentials for a request. Once challenged, the leg sends them with each.
     pub(super) fn authorise(
         &mut self,
-        method: Method,
+        (cseq, method): (u32, Method),
         payload: &Payload,
         stack: &mut Stack,
     ) -> Option<(Header, String)> {
         let digest = self.trunk.digest.as_ref()?;
         let state = self.authentication.get_or_insert_default();
-        if method == Method::Bye {
-            state.bye = Some(payload.clone());
+        if matches!(method, Method::Bye | Method::Info) {
+            state.payloads.push_back((cseq, payload.clone()));
+            if state.payloads.len() > MAX_PAYLOADS {
+                state.payloads.pop_front();
+            }
         }
-        Some(state.challenge.as_mut()?.answer(
+        let uri = self.dialog.remote_target();
+        let answer = state.challenge.as_mut()?.answer(
             credentials(digest),
             method,
-            self.dialog.remote_target(),
+            uri,
             stack.random.random(),
-        ))
+        );
+        if method == Method::Invite {
+            state.credentials = Some(answer.clone());
+        }
+        Some(answer)
+    }
+
+    pub(super) fn invite_credentials(&self) -> Option<&(Header, String)> {
+        self.authentication.as_ref()?.credentials.as_ref()
     }
 
     /// Says whether a response is a challenge, so that its request should go again.
@@ -72,8 +89,11 @@ impl Leg {
         is_answered
     }
 
-    pub(super) fn challenged_bye(&mut self) -> Payload {
-        self.authentication.as_mut().and_then(|state| state.bye.take()).unwrap_or_default()
+    /// What was in the BYE or INFO that has had this final response.
+    pub(super) fn take_payload(&mut self, response: &Message<'_>) -> Option<Payload> {
+        let payloads = &mut self.authentication.as_mut()?.payloads;
+        let place = payloads.iter().position(|(cseq, _)| *cseq == response.cseq())?;
+        payloads.remove(place).map(|(_, payload)| payload)
     }
 }
 

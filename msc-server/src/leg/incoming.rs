@@ -47,13 +47,7 @@ impl Leg {
     ) {
         self.session.first_offer_received(offer, is_assumed);
         if let State::Called(id) = self.state {
-            // RFC 3261 8.2.6.1.
-            let echo = |writer: &mut sip_i::Writer<'_>| {
-                invite
-                    .lines(Header::Timestamp)
-                    .for_each(|time| _ = writer.header(Header::Timestamp, time))
-            };
-            stack.transactions.respond(id, Response::new(Status::TRYING, ""), stack.now, echo);
+            stack.trying(id, invite);
         }
     }
 

@@ -43,8 +43,8 @@ use session::Session;
 use session_timer::SessionTimer;
 pub(crate) use session_timer::refuse_short_interval;
 pub(crate) use stack::{
-    Owner, Stack, accept, hop, published_address, retry_after, transport_parameter,
-    unsupported_extensions, write_capabilities,
+    Owner, Stack, hop, published_address, retry_after, transport_parameter, unsupported_extensions,
+    write_accepted_bodies, write_capabilities,
 };
 
 /// The number by which logs, records and operators know a call.
@@ -65,6 +65,8 @@ pub(crate) enum Event {
     /// The answer to the leg's [local description](Leg::local_description).
     Answer(Box<Sdp>),
     OfferRefused(Status),
+    /// The leg follows another early dialog, which has not seen the offers since the first.
+    Forked,
     /// A provisional response, from 101 on.
     Progress {
         isup: Option<isup::Message>,
@@ -137,6 +139,8 @@ struct Reliability {
     rseq: Option<u32>,
     /// That response has had no PRACK yet. True if it carried the SDP answer.
     open: Option<bool>,
+    /// The offer in its PRACK was refused, so another PRACK may come.
+    was_refused: bool,
     /// Our PRACK, until its response.
     prack: Option<ClientId>,
 }
@@ -309,7 +313,7 @@ impl Leg {
         if matches!(method, Method::Invite | Method::Update) {
             self.note_identity_sent();
         }
-        let credentials = self.authorise(method, payload, stack);
+        let credentials = self.authorise((cseq, method), payload, stack);
         let branch = stack.branch();
         let request = Request { method, branch, hop: self.hop, owner: Owner::Leg(self.id) };
         stack.transactions.request(request, stack.now, |buffer| {
@@ -334,6 +338,10 @@ impl Leg {
                     );
                 }
                 _ => {}
+            }
+            if !matches!(method, Method::Invite | Method::Update) {
+                // RFC 4028 7.1.
+                writer.header(Header::Supported, "timer");
             }
             stack::offer_overload_control(&self.trunk, &mut writer);
             if let Some((header, value)) = credentials {

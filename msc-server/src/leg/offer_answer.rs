@@ -13,7 +13,7 @@ use sip_i::transaction::TIMEOUT;
 use sip_i::{Message, Method, Status, Text};
 
 use super::session::{EarlySession, Exchange, Reading, Received};
-use super::{Body, Event, Events, Leg, Payload, Stack, State, retry_after};
+use super::{Body, Event, Events, Leg, Owner, Payload, Stack, State, retry_after};
 use crate::config::EarlyAnswer;
 
 impl Leg {
@@ -51,6 +51,18 @@ impl Leg {
     /// Whether the caller has seen no answer to its INVITE's offer yet.
     pub(crate) fn owes_first_answer(&self) -> bool {
         matches!(self.session.exchange, Exchange::FirstReceived { shown: false })
+    }
+
+    /// Whether the peer's audio lacks a path that the other party, whose direction is `far`, would allow.
+    pub(crate) fn was_told_less_than(&self, far: Direction) -> bool {
+        let is_open = matches!(self.session.exchange, Exchange::FirstReceived { .. });
+        let Some(sdp) = (!is_open).then(|| self.local_description()).flatten() else {
+            return false;
+        };
+        let audio = sdp.media.iter().find(|media| media.kind == "audio" && media.port != 0);
+        audio
+            .map(|audio| sdp.direction_of(audio))
+            .is_some_and(|told| far.sends() && !told.sends() || far.receives() && !told.receives())
     }
 
     pub(crate) fn offer_answer_state(&self) -> &'static str {
@@ -114,6 +126,7 @@ impl Leg {
             .or_else(|| self.dress(self.local_description()?, SdpKind::Offer).ok());
         let Some(offer) = offer else { return };
         let previous = self.session.set_local(offer);
+        self.session.local_is_offer = true;
         let text = self.session.local.clone();
         let request = self.send_request(method, &self.identity_document(), Some(&text), stack);
         self.session.exchange =
@@ -129,6 +142,7 @@ impl Leg {
         self.session.exchange = Exchange::Idle;
         let answer = self.dress_answer(answer);
         self.session.set_local(answer);
+        self.session.local_is_offer = false;
         self.respond_in_dialog((request, method), Status::OK, &Payload::default(), true, stack);
         if method == Method::Invite {
             self.unacknowledged = Some((request, cseq));
@@ -138,7 +152,8 @@ impl Leg {
     /// Refuses the offer of an [`Event::Offer`]. The session stays as it was.
     pub(crate) fn refuse_offer(&mut self, status: Status, stack: &mut Stack) {
         if let Exchange::Received { request, previous, .. } = &mut self.session.exchange {
-            let request = request.0;
+            let (request, method, _) = *request;
+            self.reliability.was_refused |= method == Method::Prack;
             self.session.remote = std::mem::take(previous);
             self.session.exchange = Exchange::Idle;
             self.refuse(request, status, stack);
@@ -177,11 +192,18 @@ impl Leg {
         stack: &mut Stack,
         events: &mut Events,
     ) -> EarlySession {
-        if matches!(self.session.exchange, Exchange::Sent { .. }) {
+        if let Exchange::Sent { request, .. } = self.session.exchange {
+            stack.transactions.detach(request, Owner::Nobody);
             self.session.withdraw_offer();
             events.push(Event::OfferRefused(Status::REQUEST_PENDING));
         }
         self.refuse_offer(Status::REQUEST_PENDING, stack);
+        if let State::Calling(calling) = &self.state
+            && !self.session.is_unchanged()
+        {
+            self.session.rewind(calling.offer.clone());
+            events.push(Event::Forked);
+        }
         let is_final = !matches!(
             std::mem::replace(&mut self.session.exchange, Exchange::FirstSent),
             Exchange::FirstSent

@@ -10,6 +10,7 @@ use sip_i::transaction::ClientId;
 use sip_i::{Header, Message, Method, Status};
 
 use super::forks::{Fork, rseq};
+use super::session::Text;
 use super::{Body, Event, Events, Leg, LegId, Manner, Payload, Stack, State};
 use crate::config::Trunk;
 
@@ -32,6 +33,7 @@ pub(super) struct Calling {
     pub(super) dialog_has_ended: bool,
     /// For another try, after a 422 or a challenge.
     payload: Payload,
+    pub(super) offer: Text,
 }
 
 impl Leg {
@@ -49,18 +51,19 @@ impl Leg {
         leg.set_manner(manner, stack);
         let offer = leg.dress(offer, frmcs::Exchange::Offer).inspect_err(|_| leg.forget(stack))?;
         let offer = leg.session.first_offer_sent(offer);
-        leg.invite(payload, &offer, stack);
+        leg.invite(payload, offer, stack);
         Ok(leg)
     }
 
-    fn invite(&mut self, payload: Payload, offer: &[u8], stack: &mut Stack) {
-        let invite = self.send_request(Method::Invite, &payload, Some(offer), stack);
+    fn invite(&mut self, payload: Payload, offer: Text, stack: &mut Stack) {
+        let invite = self.send_request(Method::Invite, &payload, Some(&offer), stack);
         self.state = State::Calling(Box::new(Calling {
             invite,
             has_response: false,
             forks: Vec::new(),
             dialog_has_ended: false,
             payload,
+            offer,
         }));
     }
 
@@ -94,7 +97,7 @@ impl Leg {
                 self.cancelled_invite_response(request, response, stack)
             }
             State::Closing(bye) if *bye == request && is_challenged => {
-                let payload = self.challenged_bye();
+                let payload = self.take_payload(response).unwrap_or_default();
                 self.bye(&payload, stack);
             }
             State::Closing(bye) if *bye == request && status.is_final() => {
@@ -160,8 +163,7 @@ impl Leg {
                             || status == Status::SESSION_INTERVAL_TOO_SMALL
                                 && self.timer.lengthen(response)) =>
                 {
-                    let offer = self.session.local().to_vec();
-                    self.invite(calling.payload, &offer, stack);
+                    self.invite(calling.payload, calling.offer, stack);
                 }
                 _ => {
                     self.drop_exchange(stack);
@@ -211,9 +213,12 @@ impl Leg {
             self.hop.flow,
             response.to_tag().unwrap_or_default(),
             |buffer| {
-                dialog
-                    .request(buffer, (response.cseq(), Method::Ack), via, MAX_FORWARDS)
-                    .finish(&[]);
+                let mut writer =
+                    dialog.request(buffer, (response.cseq(), Method::Ack), via, MAX_FORWARDS);
+                if let Some((header, value)) = self.invite_credentials() {
+                    writer.header(*header, value);
+                }
+                writer.finish(&[]);
             },
         );
     }
@@ -236,10 +241,26 @@ impl Leg {
             }
             return;
         }
+        // An early dialog that was left behind says nothing of the one that is followed.
+        if !self.is_own_dialog(response) && !self.session.is_carried_by(request) {
+            return;
+        }
+        if let Some(payload) =
+            self.take_payload(response).filter(|_| is_challenged && self.is_live())
+        {
+            return self.info(&payload, stack);
+        }
         if method == Method::Info && self.manner().group_info {
             events.push(Event::InfoConcluded);
         }
         self.reliability.prack.take_if(|prack| *prack == request);
+        if method == Method::Prack && is_challenged {
+            // It is due again.
+            self.reliability.open.get_or_insert(false);
+        }
+        // Allow has promised too much, so refreshes and offers go in re-INVITEs.
+        self.allows_update &= !(method == Method::Update
+            && matches!(status, Status::METHOD_NOT_ALLOWED | Status::NOT_IMPLEMENTED));
         let refreshes = matches!(method, Method::Invite | Method::Update);
         if refreshes && status.is_success() {
             self.dialog.refresh_target(response);

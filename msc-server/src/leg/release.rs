@@ -69,7 +69,7 @@ impl Leg {
             // The 200 crossed the CANCEL (RFC 5407 3.1.2).
             (Some(status), State::Cancelling { bye, .. }) if status.is_success() => {
                 let payload = std::mem::take(&mut **bye);
-                self.dialog.establish(response);
+                self.dialog = self.dialog_of(response);
                 self.acknowledge(&self.dialog, invite, response, stack);
                 self.bye(&payload, stack);
             }

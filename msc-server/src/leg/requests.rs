@@ -2,10 +2,13 @@
 
 use rand::Rng;
 use sip_i::dialog::Order;
-use sip_i::transaction::{Response, ServerId};
+use sip_i::transaction::ServerId;
 use sip_i::{Header, Message, Method, RAck, Status};
 
+use super::session::Exchange;
 use super::{Body, Event, Events, Leg, Owner, Payload, Stack, State, write_capabilities};
+
+const NOT_ACCEPTABLE: &str = "399 msc-server \"The call cannot take this offer\"";
 
 impl Leg {
     pub(crate) fn receive_request(
@@ -16,6 +19,9 @@ impl Leg {
         events: &mut Events,
     ) {
         stack.transactions.adopt(id, Owner::Leg(self.id));
+        if !self.dialog.matches(request) {
+            return self.receive_aside(id, request, stack);
+        }
         let method = request.method();
         let mut body =
             self.read_body(request, !self.session.awaits_answer() || method != Method::Prack);
@@ -54,6 +60,8 @@ impl Leg {
         let wait: u8 = stack.random.random_range(0..=10);
         stack.respond(request, status, |writer| match status {
             Status::UNSUPPORTED_MEDIA_TYPE => write_capabilities(writer, &self.trunk),
+            // RFC 3311 5.2.
+            Status::NOT_ACCEPTABLE_HERE => drop(writer.header(Header::Warning, NOT_ACCEPTABLE)),
             // RFC 3261 14.2.
             Status::SERVER_INTERNAL_ERROR => drop(writer.header(Header::RetryAfter, wait)),
             _ => {}
@@ -69,12 +77,14 @@ impl Leg {
         events: &mut Events,
     ) {
         let open = &mut self.reliability;
+        let in_use = open.in_use;
         let rack = prack.header(Header::RAck).and_then(|rack| RAck::parse(rack).ok());
         let matches = rack.is_some_and(|rack| {
             Some(rack.rseq) == open.rseq
                 && (rack.cseq, rack.method) == (open.invite_cseq, Method::Invite)
         });
-        if !(open.in_use && matches && open.open.take().is_some()) {
+        let mut is_awaited = || open.open.take().is_some() | std::mem::take(&mut open.was_refused);
+        if !(in_use && matches && is_awaited()) {
             return self.refuse(
                 id,
                 if rack.is_some() { Status::CALL_DOES_NOT_EXIST } else { Status::BAD_REQUEST },
@@ -90,7 +100,10 @@ impl Leg {
         }
         match (body.sdp, self.session.obstacle()) {
             (None, _) => self.respond(id, Status::OK, &Payload::default(), stack),
-            (Some(_), Some(status)) => self.refuse(id, status, stack),
+            (Some(_), Some(status)) => {
+                self.reliability.was_refused = true;
+                self.refuse(id, status, stack);
+            }
             (Some(offer), None) => self.session.offer_received(
                 (id, Method::Prack, prack.cseq()),
                 offer,
@@ -113,6 +126,14 @@ impl Leg {
         let obstacle = match self.state {
             State::Calling(_) if method == Method::Invite => Some(Status::REQUEST_PENDING),
             State::Called(_) if method == Method::Invite => Some(Status::SERVER_INTERNAL_ERROR),
+            // RFC 3311 5.2.
+            _ if matches!(
+                self.session.exchange,
+                Exchange::Received { request: (_, Method::Update, _), .. }
+            ) =>
+            {
+                Some(Status::SERVER_INTERNAL_ERROR)
+            }
             _ => self.session.obstacle().filter(|_| method == Method::Invite || body.sdp.is_some()),
         };
         if let Some(status) = obstacle {
@@ -129,16 +150,14 @@ impl Leg {
         match body.sdp {
             Some(offer) => {
                 if method == Method::Invite {
-                    stack.transactions.respond(
-                        id,
-                        Response::new(Status::TRYING, ""),
-                        stack.now,
-                        |_| {},
-                    );
+                    stack.trying(id, request);
                 }
                 self.session.offer_received((id, method, request.cseq()), offer, stack.now, events);
             }
             None => {
+                if method == Method::Invite {
+                    self.session.lift_hold();
+                }
                 self.respond_in_dialog(
                     (id, method),
                     Status::OK,

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use isup::Cause;
 use sip_i::Method;
 use sip_i::Status;
-use sip_i::sdp::{Direction, Origin, Sdp};
+use sip_i::sdp::{Direction, Media, Origin, Sdp};
 use sip_i::transaction::{ClientId, ServerId, TIMEOUT};
 
 use super::{Event, Events};
@@ -22,7 +22,7 @@ pub(super) struct Session {
     pub(super) remote: Text,
     /// In the `o=` line of the last description that was sent.
     version: u64,
-    /// That description was refused, so `local` is an older one.
+    /// That description was refused or went to another dialog, so `local` is an older one.
     was_refused: bool,
     pub(super) exchange: Exchange,
     /// No offer before this time, after glare.
@@ -33,6 +33,8 @@ pub(super) struct Session {
     final_answer: Option<Box<Sdp>>,
     /// A description has been sent since the first.
     has_changed: bool,
+    /// The node made the last offer, so any hold in it is the other party's.
+    pub(super) local_is_offer: bool,
     pub(super) reading: Reading,
 }
 
@@ -118,6 +120,25 @@ impl Session {
         }
         self.version = sdp.origin.version;
         std::mem::replace(&mut self.local, text.as_slice().into())
+    }
+
+    /// For an offer that the peer has asked for, which must let it end its own hold (RFC 6337 5.3).
+    pub(super) fn lift_hold(&mut self) {
+        let Some(mut sdp) = Sdp::parse(&self.local).ok().filter(|_| !self.local_is_offer) else {
+            return;
+        };
+        let is_held =
+            |media: &Media| media.port != 0 && sdp.direction_of(media) != Direction::SendRecv;
+        if let Some(place) = sdp.media.iter().position(is_held) {
+            sdp.media[place].set_direction(Direction::SendRecv);
+            self.set_local(sdp);
+        }
+    }
+
+    /// Goes back to the first INVITE's offer, which is all that another early dialog has seen.
+    pub(super) fn rewind(&mut self, first_offer: Text) {
+        self.was_refused |= self.local != first_offer;
+        self.local = first_offer;
     }
 
     pub(super) fn is_unchanged(&self) -> bool {

@@ -86,7 +86,7 @@ impl SessionTimer {
         if self.interval > 0 {
             let refresher =
                 self.we_refresh.map(|we| if we { ";refresher=uac" } else { ";refresher=uas" });
-            writer.header(Header::SessionExpires, (self.interval, refresher));
+            writer.header(Header::SessionExpires, (self.interval.max(self.minimum), refresher));
         }
         if self.minimum > SHORTEST {
             writer.header(Header::MinSe, self.minimum);
@@ -116,12 +116,19 @@ impl SessionTimer {
                 self.refresh_at = self.refresh_at.and(Some(now))
             }
             Some(status) if status.is_success() => self.read_response(response, now),
-            _ => {
-                self.refresh_at = self
-                    .refresh_at
-                    .filter(|at| *at <= now + TIMEOUT + RETRY)
-                    .and(Some(now + RETRY))
-                    .or(self.refresh_at)
+            status => {
+                // Clause 10: the same refresh is not tried again and again.
+                let is_passing =
+                    status.is_some_and(|status| [401, 405, 407, 491, 501].contains(&status.0));
+                let left = self
+                    .expires_at
+                    .filter(|_| !is_passing)
+                    .map(|at| at.saturating_duration_since(now));
+                if let Some(at) =
+                    self.refresh_at.as_mut().filter(|at| **at <= now + TIMEOUT + RETRY)
+                {
+                    *at = now + RETRY.max(left.unwrap_or_default() / 2);
+                }
             }
         }
     }
@@ -135,9 +142,10 @@ impl SessionTimer {
         self.minimum = self.minimum.max(floor);
         self.interval = match (asked, seconds(trunk.session_expires)) {
             (None, 0) => 0,
-            (None, own) => own.max(floor),
-            (Some((asked, _)), 0) => asked.max(floor),
-            (Some((asked, _)), own) => asked.min(own).max(floor),
+            (None, own) => own.max(self.minimum),
+            // A response may shorten the interval, and never lengthen it.
+            (Some((asked, _)), 0) => asked.max(SHORTEST),
+            (Some((asked, _)), own) => asked.min(own.max(self.minimum)).max(SHORTEST),
         };
         self.peer_supports = supports_timer(request);
         self.we_refresh = Some(
@@ -163,7 +171,11 @@ impl SessionTimer {
             Some(Duration::from_secs(self.interval.into())).filter(|interval| !interval.is_zero());
         self.refresh_at =
             interval.filter(|_| self.we_refresh == Some(true)).map(|interval| now + interval / 2);
-        self.expires_at = interval.map(|interval| now + interval - TIMEOUT.min(interval / 3));
+        // The side that waits for the refresh gives up early, so that its BYE still passes.
+        let margin = |interval: Duration| {
+            if self.we_refresh == Some(true) { Duration::ZERO } else { TIMEOUT.min(interval / 3) }
+        };
+        self.expires_at = interval.map(|interval| now + interval - margin(interval));
     }
 }
 

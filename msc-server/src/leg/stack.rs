@@ -133,16 +133,24 @@ impl Stack {
         self.transactions.respond(request, Response::new(status, tag.as_str()), self.now, headers);
     }
 
+    /// RFC 3261 8.2.6.1.
+    pub(super) fn trying(&mut self, id: ServerId, invite: &Message<'_>) {
+        self.transactions.respond(id, Response::new(Status::TRYING, ""), self.now, |writer| {
+            invite
+                .lines(Header::Timestamp)
+                .for_each(|time| _ = writer.header(Header::Timestamp, time))
+        });
+    }
+
     /// Sends OPTIONS to a peer.
     pub(crate) fn ping(&mut self, trunk: &Trunk, flow: Flow, peer: &str) -> ClientId {
         let (address, branch) = (published_address(trunk, flow), self.branch());
-        // TS 103 389 6.4.10.
-        let bare = peer.strip_suffix(":5060").filter(|_| trunk.can.portless);
-        let peer = bare.unwrap_or(peer);
+        let (local, peer) = (address.to_text(), trunk.peer_host(peer));
+        let local = trunk.domain.as_deref().unwrap_or(&local);
         let dialog = Dialog::calling(
             self.call_id(),
             self.token(),
-            format!("<sip:{address}>"),
+            format!("<sip:{local}>"),
             format!("<sip:{peer}>"),
             format!("sip:{peer}"),
         );
@@ -176,10 +184,14 @@ pub(crate) fn hop(trunk: &Trunk, flow: Flow) -> Hop<Flow> {
 
 /// The headers of a 200 to OPTIONS, or of a refusal that names what would have been accepted.
 pub(crate) fn write_capabilities(writer: &mut Writer<'_>, trunk: &Trunk) {
+    writer.header(Header::Allow, trunk.can.allow).header(Header::Supported, supported(trunk));
+    write_accepted_bodies(writer, trunk);
+}
+
+pub(crate) fn write_accepted_bodies(writer: &mut Writer<'_>, trunk: &Trunk) {
     writer
-        .header(Header::Allow, trunk.can.allow)
-        .header(Header::Supported, supported(trunk))
-        .header(Header::Accept, accept(trunk.can.isup));
+        .header(Header::Accept, accept(trunk.can.isup))
+        .header(Header::AcceptEncoding, "identity");
 }
 
 pub(super) fn supported(trunk: &Trunk) -> impl Text {
@@ -202,7 +214,7 @@ pub(crate) fn retry_after(response: &Message<'_>) -> Option<Duration> {
         .map(|seconds| Duration::from_secs(seconds.into()))
 }
 
-pub(crate) fn accept(isup: bool) -> &'static str {
+fn accept(isup: bool) -> &'static str {
     if isup {
         "application/sdp, application/ISUP, multipart/mixed"
     } else {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use isup::parameter::CauseIndicators;
 use isup::{Cause, Location, MessageType};
-use sip_i::{Header, Message, Method, NameAddr, Parameterised, Status, interworking};
+use sip_i::{Header, Message, Method, NameAddr, Parameterised, Status, Writer, interworking};
 
 use super::identity::telephone;
 use super::{Portability, Profile};
@@ -56,9 +56,9 @@ impl Release {
         Self { status: Some(status), ..Self::local(cause, reason) }
     }
 
-    pub(crate) fn with_header(self, header: Header, value: &str) -> Self {
+    pub(crate) fn with_headers(self, write: impl FnOnce(&mut Writer<'_>)) -> Self {
         let mut payload = Payload::default();
-        payload.header(header, value);
+        write(&mut payload.writer());
         Self { payload: Some(Box::new(payload)), ..self }
     }
 

@@ -57,6 +57,8 @@ pub fn run(path: &Path) -> Result<(), Error> {
                 while signals.recv().await.is_some() && orders.send(order).await.is_ok() {}
             });
         }
+        // A limit on the size of files then fails a write, as a full disk does, and does not end the process.
+        let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ)).map_err(Error::new)?;
         let node = Node::start(settings, Some((PathBuf::from(path), log.clone())))?;
         notify(NotifyState::Ready);
         node.serve(receiver, backlog).await

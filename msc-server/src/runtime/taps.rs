@@ -127,7 +127,7 @@ impl Taps {
                     "time_us": time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_micros() as u64,
                     "node": exchange.settings.name(),
                     "peer": peer,
-                    "direction": if is_incoming { "in" } else { "out" },
+                    "direction": if is_incoming { "incoming" } else { "outgoing" },
                     "protocol": protocol,
                     "transport": transport,
                     "local": flow.local,

@@ -10,6 +10,7 @@ pub(crate) use record::{Kind, ReleasedBy, Utc};
 #[non_exhaustive]
 pub enum Entry {
     /// An answered call, in place of any earlier checkpoint of it.
+    #[non_exhaustive]
     Checkpoint {
         /// The call's ID.
         call: u64,
@@ -17,6 +18,7 @@ pub enum Entry {
         octets: Vec<u8>,
     },
     /// The end of a checkpoint and the call's final record. Both must be stored, or neither.
+    #[non_exhaustive]
     End {
         /// The call's ID.
         call: u64,

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 /// What is logged, and how.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Settings {
     /// The least important events that are shown.
     pub level: Level,
@@ -15,6 +16,13 @@ pub struct Settings {
     pub format: Format,
     /// How many lines each place in the program may log in a second. 0 means any number.
     pub max_lines_per_second: u32,
+}
+
+impl Settings {
+    /// The defaults, with this level.
+    pub fn at(level: Level) -> Self {
+        Self { level, ..Self::default() }
+    }
 }
 
 impl Default for Settings {

@@ -17,6 +17,7 @@ pub use crate::Error;
 
 /// How the records are doing.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Health {
     /// Records on the disk, since the start.
     pub written: u64,

@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 /// How records are written.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Settings {
     /// Whether records are written at all.
     pub enabled: bool,

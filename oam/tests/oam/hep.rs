@@ -26,7 +26,10 @@ fn packet(data: &[u8]) -> Packet<'_> {
 }
 
 fn start(collector: String) -> Exporter {
-    Exporter::start(&Settings { collector, capture_id: 2001, password: Some("pw".into()) }).unwrap()
+    let mut settings = Settings::default();
+    (settings.collector, settings.capture_id, settings.password) =
+        (collector, 2001, Some("pw".into()));
+    Exporter::start(&settings).unwrap()
 }
 
 fn export(packets: &[Packet<'_>]) -> Vec<Vec<u8>> {

@@ -17,7 +17,7 @@ fn child_dir() -> Option<PathBuf> {
 }
 
 fn json_log() -> log::Log {
-    log::init(&log::Settings { format: Format::Json, ..log::Settings::default() })
+    log::init(&crate::with(|it: &mut log::Settings| it.format = Format::Json))
 }
 
 /// Runs the calling test after the shell commands in `prelude`, and gives its log.

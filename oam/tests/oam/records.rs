@@ -52,7 +52,7 @@ fn write(dir: &Path, settings: Settings, count: usize) {
 }
 
 fn csv() -> Settings {
-    Settings { format: Format::Csv, ..Settings::default() }
+    crate::with(|it: &mut Settings| it.format = Format::Csv)
 }
 
 fn files(dir: &Path) -> Vec<PathBuf> {
@@ -114,7 +114,7 @@ fn a_damaged_sequence_file_is_named() {
 #[test]
 fn files_rotate_by_size() {
     let (_state, dir) = state();
-    write(&dir, Settings { rotate_size: 1000, ..Settings::default() }, 100);
+    write(&dir, crate::with(|it: &mut Settings| it.rotate_size = 1000), 100);
     assert_eq!(sequences(&dir), Vec::from_iter(1..=100));
     let sizes: Vec<_> = contents(&dir).iter().map(String::len).collect();
     assert!(sizes[..sizes.len() - 1].iter().all(|size| (940..=1000).contains(size)), "{sizes:?}");
@@ -125,7 +125,7 @@ fn files_rotate_by_age_with_no_further_record() {
     let (_state, dir) = state();
     let mut writer = start(&dir);
     append(&mut writer, "1", &Settings::default()).unwrap();
-    writer.append(&[], &Settings { rotate_age: Duration::ZERO, ..Settings::default() }).unwrap();
+    writer.append(&[], &crate::with(|it: &mut Settings| it.rotate_age = Duration::ZERO)).unwrap();
     assert_eq!(sequences(&dir), [1]);
 }
 
@@ -218,7 +218,7 @@ fn csv_holds_no_formula_and_no_second_line() {
 #[test]
 fn each_csv_file_has_a_header() {
     let (_state, dir) = state();
-    write(&dir, Settings { rotate_size: 1, ..csv() }, 2);
+    write(&dir, crate::with(|it: &mut Settings| (it.format, it.rotate_size) = (Format::Csv, 1)), 2);
     let file = |sequence| format!("sequence,calling,cause\n{sequence},+491715550100,16\n");
     assert_eq!(contents(&dir), [file(1), file(2)]);
 }

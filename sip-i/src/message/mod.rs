@@ -159,10 +159,15 @@ impl<'a> Message<'a> {
     /// Whether one of a header's values, less its parameters, is `token` in any letter case.
     /// In Privacy, semicolons separate values (RFC 3323 4.2).
     pub fn has_token(&self, header: Header, token: &str) -> bool {
-        let pieces = if header == Header::Privacy { usize::MAX } else { 1 };
-        self.values(header)
-            .flat_map(|value| split(value, b';').take(pieces))
-            .any(|found| found.eq_ignore_ascii_case(token))
+        let is_token = |value: &str| {
+            value.split_at_checked(token.len()).is_some_and(|(start, rest)| {
+                start.eq_ignore_ascii_case(token)
+                    && rest.trim_ascii_start().bytes().next().is_none_or(|next| next == b';')
+            })
+        };
+        self.values(header).any(|value| {
+            is_token(value) || header == Header::Privacy && split(value, b';').any(is_token)
+        })
     }
 
     /// The name, as written, and the value of every header line, in order.

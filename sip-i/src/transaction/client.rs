@@ -125,6 +125,18 @@ impl<F: Copy, O: Copy> Transactions<F, O> {
         }
     }
 
+    /// Whether a 2xx to this INVITE has had its ACK.
+    pub fn is_acknowledged(&self, id: ClientId) -> bool {
+        self.clients.get(id).is_some_and(|client| matches!(client.state, State::Accepted(Some(_))))
+    }
+
+    /// Lets a request run its course, and reports that to another user.
+    pub fn detach(&mut self, id: ClientId, owner: O) {
+        if let Some(client) = self.clients.get_mut(id) {
+            client.request.owner = owner;
+        }
+    }
+
     /// Stops repeating a request that has had no response, and goes on listening for one.
     pub fn give_up(&mut self, id: ClientId) {
         if let Some(client) =

@@ -25,7 +25,7 @@ use server::Server;
 use timers::{Schedule, Timers};
 
 /// The estimate of the round-trip time.
-pub const T1: Duration = Duration::from_millis(500);
+const T1: Duration = Duration::from_millis(500);
 /// The longest gap between repeats of a non-INVITE request or an INVITE's final response.
 const T2: Duration = Duration::from_secs(4);
 /// The longest time that a message stays in the network.

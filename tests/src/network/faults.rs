@@ -11,7 +11,8 @@ use rand::Rng;
 #[derive(Clone, Debug)]
 pub struct Packet {
     pub(crate) from: SocketAddr,
-    pub(crate) to: SocketAddr,
+    /// Where it goes.
+    pub to: SocketAddr,
     pub(crate) protocol: Protocol,
     pub(crate) transport: Transport,
     /// The message.

@@ -69,8 +69,8 @@ impl Store {
         let json = |record| serde_json::to_value(record).expect("a record is JSON");
         match entry {
             Entry::Checkpoint { .. } if self.flaw == Some(Flaw::KeepsNoCheckpoint) => {}
-            Entry::Checkpoint { call, octets } => drop(self.checkpoints.insert(call, octets)),
-            Entry::End { call, record } => {
+            Entry::Checkpoint { call, octets, .. } => drop(self.checkpoints.insert(call, octets)),
+            Entry::End { call, record, .. } => {
                 match self.flaw.take_if(|flaw| *flaw != Flaw::KeepsNoCheckpoint) {
                     Some(Flaw::LosesAnEnd) => return,
                     Some(Flaw::LosesARecord) => {}

@@ -32,9 +32,15 @@ pub(crate) struct Options {
     /// Calls at once when relaying; a tenth as many with AMR, and a twentieth with AMR-WB
     #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u32).range(1..=4000))]
     calls: u32,
-    /// Seconds for each case
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=600))]
+    /// How long each case runs, in whole seconds up to 10m
+    #[arg(long = "duration", value_name = "TIME", default_value = "5s", value_parser = seconds)]
     seconds: u32,
+}
+
+fn seconds(text: &str) -> anyhow::Result<u32> {
+    let seconds = humantime_serde::re::humantime::parse_duration(text)?.as_secs();
+    ensure!((1..=600).contains(&seconds), "it must be between 1s and 10m");
+    Ok(seconds as u32)
 }
 
 pub(crate) fn run(options: &Options, file_limit: u64) -> anyhow::Result<()> {

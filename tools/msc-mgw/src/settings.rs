@@ -111,7 +111,7 @@ pub(crate) enum SourceFilter {
 pub(crate) struct Controller {
     pub(crate) transport: Transport,
     #[serde(default)]
-    pub(crate) encoding: Encoding,
+    pub(crate) encoding: h248::Encoding,
     pub(crate) local: Endpoints,
     pub(crate) peers: Endpoints,
     #[serde(default)]
@@ -165,25 +165,6 @@ fn profile<'de, D: Deserializer<'de>>(input: D) -> Result<Profile, D::Error> {
 
 fn mid<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Mid>, D::Error> {
     String::deserialize(input)?.parse().map(Some).map_err(D::Error::custom)
-}
-
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Encoding {
-    #[default]
-    Text,
-    CompactText,
-    Binary,
-}
-
-impl From<Encoding> for h248::Encoding {
-    fn from(encoding: Encoding) -> Self {
-        match encoding {
-            Encoding::Text => Self::PrettyText,
-            Encoding::CompactText => Self::CompactText,
-            Encoding::Binary => Self::Binary,
-        }
-    }
 }
 
 macro_rules! tones {

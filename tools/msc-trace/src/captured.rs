@@ -135,9 +135,9 @@ pub struct Notification {
 #[serde(rename_all = "lowercase")]
 pub enum Direction {
     /// Received.
-    In,
+    Incoming,
     /// Sent.
-    Out,
+    Outgoing,
 }
 
 impl From<Notification> for Captured {
@@ -157,8 +157,8 @@ impl From<Notification> for Captured {
         let node = Party::new(node, local);
         let peer = Party::new(peer.unwrap_or_else(|| remote.to_string()), remote);
         let (from, to) = match direction {
-            Direction::In => (peer, node),
-            Direction::Out => (node, peer),
+            Direction::Incoming => (peer, node),
+            Direction::Outgoing => (node, peer),
         };
         Self::new(Duration::from_micros(time_us), from, to, protocol, transport, data)
     }

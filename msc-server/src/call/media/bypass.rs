@@ -156,6 +156,10 @@ impl Bypass {
         self.sides[role as usize].stale
     }
 
+    pub(super) fn offer_again(&mut self, role: Role) {
+        self.side(role).stale = true;
+    }
+
     pub(super) fn offer_received(
         &mut self,
         role: Role,
@@ -229,6 +233,7 @@ impl Bypass {
         } else {
             self.side(other).stale |= is_new_callee
                 || has_switched
+                || other_leg.was_told_less_than(direction(&answer))
                 || other_leg.local_description().is_none_or(|told| !same_address(&told, &answer));
         }
         Ok(())
@@ -322,7 +327,10 @@ impl Bypass {
                     .onward(offer, other, Some(other_leg))
                     .ok_or(Status::NOT_ACCEPTABLE_HERE)?;
                 // Only UPDATE may have the unspecified address (TS 29.231 5.9.6).
-                let prefers_invite = leg.is_reinvited() && !has_unspecified_address(&onward);
+                // Its answer also comes at once, where a re-INVITE's would wait for the preconditions.
+                let is_ready = self.side(role).qos.is_none_or(|qos| qos.local_ready);
+                let prefers_invite =
+                    leg.is_reinvited() && is_ready && !has_unspecified_address(&onward);
                 if let Some(leg) = legs.get_mut(other) {
                     leg.offer(onward, prefers_invite, &mut exchange.stack);
                 }

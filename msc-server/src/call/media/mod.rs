@@ -182,6 +182,7 @@ impl Media {
             Event::OfferRefused(status) => {
                 either!(self, media => media.offer_refused(role, status, legs, exchange))?
             }
+            Event::Forked => either!(self, media => media.offer_again(role)),
             _ => {}
         }
         Ok(())

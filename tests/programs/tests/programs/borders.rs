@@ -162,7 +162,7 @@ fn a_call_passes_kamailio_over_mutual_tls() {
         .once_it_says("Waiting");
     lab.start(
         "msc-lab",
-        &format!("call {CALLED} --from {CALLING} --tone 1100 --expect-tone 700 {WEST}"),
+        &format!("call {CALLED} --calling {CALLING} --tone 1100 --expect-tone 700 {WEST}"),
     )
     .exit(0);
     callee.exit(0);

@@ -59,7 +59,7 @@ fn a_call_is_shown_and_released_with_the_operators_cause() {
             {"direction": "incoming", "trunk": "west", "peer": lab.localise("127.0.0.2:5060")},
             {"direction": "outgoing", "trunk": "east", "peer": lab.localise("127.0.0.3:5060")},
         ],
-        "media": {"mode": "bypass", "codec_in": "PCMA", "codec_out": "PCMA", "transcoding": false},
+        "media": {"mode": "bypass", "codec_in": "PCMA", "codec_out": "PCMA", "transcoded": false},
     });
     assert_fields(&node.json(&format!("call show {id}")), expected);
     assert_has(

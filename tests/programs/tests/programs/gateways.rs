@@ -16,7 +16,7 @@ fn audio_passes_both_ways_and_the_record_counts_it() {
     let records = node.records();
     assert_fields(&records[0], json!({"gateway": "mgw-a", "transcoded": false, "cause": 16}));
     for count in
-        ["in_packets_received", "in_packets_sent", "out_packets_received", "out_packets_sent"]
+        ["packets_received_in", "packets_sent_in", "packets_received_out", "packets_sent_out"]
     {
         assert!(records[0][count].as_u64() > Some(0), "{count} in {}", records[0]);
     }

@@ -51,7 +51,7 @@ fn a_trace_of_a_trunk_prints_json_lines() {
     let trace = node.mscctl("trace --trunk west --count 1 --json").once_it_says("Tracing");
     lab.complete_call();
     let expected = json!({
-        "node": "gmsc-1", "peer": "west", "direction": "in", "protocol": "sip", "transport": "udp",
+        "node": "gmsc-1", "peer": "west", "direction": "incoming", "protocol": "sip", "transport": "udp",
         "local": lab.localise("127.0.0.1:5060"), "remote": lab.localise("127.0.0.2:5060"), "dropped": 0,
     });
     assert_fields(&trace.json(), expected);
@@ -114,7 +114,7 @@ fn metrics_count_the_calls_and_are_those_of_the_manual() {
         (r#"msc_calls_answered_total{trunk="east",direction="outgoing"}"#, 1.0),
         (r#"msc_calls_released_total{cause="16"}"#, 1.0),
         (r#"msc_calls_released_total{cause="3"}"#, 1.0),
-        (r#"msc_calls_connected_total{transcoding="false"}"#, 1.0),
+        ("msc_calls_transcoded_total", 0.0),
         (r#"msc_gateway_up{gateway="mgw-a"}"#, 1.0),
         ("msc_call_setup_seconds_count", 1.0),
         ("msc_calls_active", 0.0),

@@ -53,3 +53,31 @@ fn a_damaged_database_stops_the_start_and_is_left_as_it_is() {
     assert_has(&lab.start("msc-server", "--config again.toml").exit(1).errors, &["checkpoints.db"]);
     assert_eq!(lab.read("node/state/checkpoints.db"), damage);
 }
+
+#[test]
+fn while_the_disk_is_full_calls_go_on_unless_the_operator_chose_to_refuse_them() {
+    for refuses in [false, true] {
+        let lab = Lab::new();
+        let node = lab.node(&format!("{BYPASS}\n[checkpoints]\nrefuse_calls_on_fault = {refuses}"));
+        let limit_files = |size: &str| {
+            let limit = format!("--pid {} --fsize={size}:", node.process.id());
+            let status = std::process::Command::new("prlimit").args(limit.split(' ')).status();
+            assert!(status.unwrap().success());
+        };
+        limit_files("0");
+        lab.complete_call();
+        eventually(|| {
+            let alarms = node.json("alarms").to_string();
+            alarms.contains("checkpoints").then_some(()).ok_or(alarms)
+        });
+        if refuses {
+            assert_eq!(lab.refused_call(CALLED), 41);
+        } else {
+            lab.complete_call();
+        }
+        limit_files("unlimited");
+        node.await_status("/alarms", 0);
+        lab.complete_call();
+        assert_eq!(node.records().len(), 3);
+    }
+}

@@ -83,7 +83,7 @@ pub(crate) struct CallArguments {
     #[arg(long, conflicts_with_all = ["called", "calling", "no_preconditions"])]
     answer: bool,
     /// The calling number [default: none]
-    #[arg(long = "from", value_name = "NUMBER", value_parser = number)]
+    #[arg(long, value_name = "NUMBER", value_parser = number)]
     pub(crate) calling: Option<String>,
     /// The dialect to speak
     #[arg(long, default_value = "nc")]

@@ -2,7 +2,6 @@
 
 use std::fmt::Display;
 
-use h248::Encoding;
 use links::{Role, SctpBackend, SctpSettings, Transport};
 use msc_trace::printable;
 use serde_json::json;
@@ -34,14 +33,6 @@ pub(super) fn show(procedure: &str, outcome: anyhow::Result<impl Display>) -> an
     Ok(outcome.is_ok())
 }
 
-pub(super) fn encoding_name(encoding: Encoding) -> &'static str {
-    match encoding {
-        Encoding::Binary => "binary",
-        Encoding::CompactText => "compact-text",
-        _ => "text",
-    }
-}
-
 impl Findings {
     /// The table for the server's settings file. These JSON values are TOML values too.
     pub(super) fn settings(
@@ -62,7 +53,7 @@ impl Findings {
             ("sctp.backend", is_in_udp.then(|| json!(link.sctp.backend))),
             ("sctp.udp_port", other_port(link.sctp.udp_port, usual.udp_port)),
             ("sctp.peer_udp_port", other_port(link.sctp.peer_udp_port, usual.peer_udp_port)),
-            ("encoding", Some(json!(encoding_name(config.encoding)))),
+            ("encoding", Some(json!(config.encoding))),
             ("version", Some(json!(config.version))),
             ("mid", mid.map(|mid| json!(mid.to_string()))),
             ("termination", Some(json!(self.dialect.termination.as_str()))),
@@ -73,7 +64,7 @@ impl Findings {
             ("packages", Some(json!(self.packages))),
             ("topology", Some(json!(self.topology))),
             ("t38", Some(json!(self.t38))),
-            ("dscp", self.dscp.map(|dscp| json!(dscp))),
+            ("media_dscp", self.dscp.map(|dscp| json!(dscp))),
             ("max_contexts", self.max_contexts.map(|most| json!(most))),
             ("audit_interval", (!self.lists_contexts).then(|| json!("0s"))),
         ];

@@ -11,6 +11,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::value_parser;
 use h248::transaction::Config;
 use h248::{Encoding, Mid, TerminationId};
@@ -29,8 +30,8 @@ pub(crate) struct Arguments {
     #[arg(long, default_value = "mgw-a", value_parser = name)]
     name: String,
     /// The encoding to use [default: the one that the gateway registers or answers in]
-    #[arg(long)]
-    encoding: Option<EncodingName>,
+    #[arg(long, value_parser = encoding())]
+    encoding: Option<Encoding>,
     /// The highest H.248 version to use
     #[arg(long, value_name = "N", default_value = "2", value_parser = value_parser!(u8).range(1..=3))]
     h248_version: u8,
@@ -58,21 +59,9 @@ pub(crate) struct Arguments {
     link: LinkArguments,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum EncodingName {
-    Text,
-    CompactText,
-    Binary,
-}
-
-impl From<EncodingName> for Encoding {
-    fn from(name: EncodingName) -> Self {
-        match name {
-            EncodingName::Text => Self::PrettyText,
-            EncodingName::CompactText => Self::CompactText,
-            EncodingName::Binary => Self::Binary,
-        }
-    }
+fn encoding() -> impl TypedValueParser<Value = Encoding> {
+    PossibleValuesParser::new(Encoding::ALL.map(Encoding::name))
+        .map(|name| Encoding::ALL.into_iter().find(|it| it.name() == name).unwrap_or_default())
 }
 
 fn name(text: &str) -> Result<String, &'static str> {
@@ -111,7 +100,7 @@ pub(crate) async fn run(arguments: &Arguments) -> anyhow::Result<()> {
 
 async fn check(controller: &mut Controller, arguments: &Arguments) -> anyhow::Result<Findings> {
     output::note(&format!("Waiting for the gateway at {}.", controller.link.peer()));
-    let found = root::find(controller, arguments.encoding.map(Into::into), arguments.wait).await?;
+    let found = root::find(controller, arguments.encoding, arguments.wait).await?;
     show("Control association", Ok(found))?;
     let mut found = Findings::default();
     root::check(controller, &mut found).await?;

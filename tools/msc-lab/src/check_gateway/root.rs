@@ -9,7 +9,7 @@ use h248::{
 };
 
 use super::controller::{Controller, has_code};
-use super::findings::{Findings, encoding_name, show};
+use super::findings::{Findings, show};
 
 const ENCODINGS: [Encoding; 3] = [Encoding::PrettyText, Encoding::CompactText, Encoding::Binary];
 /// A gateway that has no controller tries about this often.
@@ -66,7 +66,7 @@ pub(super) async fn check(controller: &mut Controller, found: &mut Findings) -> 
         let outcome = audit(controller, Audit::default()).await.map(|_| "answers an audit");
         controller.endpoint.config_mut().encoding = chosen;
         controller.silences = 0;
-        show(&format!("Encoding {}", encoding_name(encoding)), outcome)?;
+        show(&format!("Encoding {}", encoding.name()), outcome)?;
     }
     show("Audit of packages", packages(controller).await)?;
     let capacity = capacity(controller).await;

@@ -94,8 +94,7 @@ pub(crate) struct ChildArguments {
 
 /// Runs an exchange until standard input ends, so that it cannot outlive the demo.
 pub(crate) fn serve_as_child(arguments: &ChildArguments) -> anyhow::Result<()> {
-    let log =
-        oam::log::init(&oam::log::Settings { level: arguments.log_level, ..Default::default() });
+    let log = oam::log::init(&oam::log::Settings::at(arguments.log_level));
     let settings = msc_server::Settings::parse(&std::fs::read_to_string(&arguments.settings)?)?;
     let handle = msc_server::spawn(settings)?;
     output::print(READY)?;

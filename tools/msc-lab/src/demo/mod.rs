@@ -57,7 +57,7 @@ pub(crate) async fn run(arguments: &Arguments) -> anyhow::Result<()> {
         msc_mgw::codec::amr_libraries()?;
     }
     let files = arguments.trace.create()?;
-    let settings = oam::log::Settings { level: arguments.log_level, ..Default::default() };
+    let settings = oam::log::Settings::at(arguments.log_level);
     let log = oam::log::init(&settings);
     let outcome = demonstrate(&Plan::new(scenario, arguments.log_level)?, files).await;
     log.flush();

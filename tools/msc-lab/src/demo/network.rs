@@ -167,7 +167,7 @@ impl<'a> Network<'a> {
                 ensure!(seen.dropped == 0, "the trace of {} has a gap", seen.node);
                 let is_internal =
                     self.plan.host_at(seen.remote).is_some_and(|peer| exchanges.contains(&peer));
-                if seen.direction == Direction::Out || !is_internal {
+                if seen.direction == Direction::Outgoing || !is_internal {
                     self.messages.push(self.plan.with_names(seen.into()));
                 }
             }

@@ -163,7 +163,7 @@ fn check_exchanges(
     checks.compare("codec", path.join(" to "), expected.join(" to "));
     checks.explain(calls.first().context("no exchange")?.1["media"]["codec_reason"].as_str());
 
-    let transcoding = calls.iter().filter(|(_, call)| call["media"]["transcoding"] == true);
+    let transcoding = calls.iter().filter(|(_, call)| call["media"]["transcoded"] == true);
     let report = |count| format!("report {}", counted(count, "transcoder"));
     checks.compare("exchanges", report(transcoding.count()), report(stage.transcoders()));
     Ok(())

@@ -18,7 +18,7 @@ fn converse(command: &str, caller: &str, callee: &str) -> (Finished, Finished) {
 fn check_sip_i_call(transport: &str) {
     let (caller, callee) = converse(
         &format!("call --transport {transport}"),
-        "--from +49305550199 --tone 440 --expect-tone 700",
+        "--calling +49305550199 --tone 440 --expect-tone 700",
         "--tone 700 --expect-tone 440",
     );
     let flow = ["INVITE [IAM]", "183", "PRACK", "UPDATE", "[ACM]", "[ANM]", "BYE [REL", "[RLC]"];

@@ -91,7 +91,7 @@ fn a_call_passes_with_its_audio() {
         let exchange = Exchange::start(transport, "");
         let (caller, callee) = exchange.converse(
             "call",
-            "--from +49305550199 --tone 440 --expect-tone 700 --duration 1s",
+            "--calling +49305550199 --tone 440 --expect-tone 700 --duration 1s",
             "--tone 700 --expect-tone 440",
         );
         assert_has(&caller.text(), &["[ACM]", "[ANM]", "[RLC]"]);

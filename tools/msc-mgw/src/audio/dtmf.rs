@@ -22,7 +22,7 @@ impl Digit {
     }
 
     /// The key's label.
-    pub fn to_char(self) -> char {
+    pub(crate) fn to_char(self) -> char {
         EVENTS[usize::from(self.0)].into()
     }
 

@@ -101,7 +101,7 @@ impl Association {
         let mut random = SmallRng::seed_from_u64(seed);
         let is_datagram = settings.transport == Transport::Udp;
         let peers = settings.peers.iter().zip(0..=u16::MAX).map(|(address, index)| {
-            let mut config = Config::new(mid.clone(), settings.encoding.into());
+            let mut config = Config::new(mid.clone(), settings.encoding);
             config.reliable = !is_datagram;
             config.highest_version = settings.version;
             config.request_timeout = settings.timeout;
@@ -339,13 +339,7 @@ impl Association {
         let version =
             services.version.unwrap_or(self.offered_version).clamp(1, self.offered_version);
         peer.endpoint.config_mut().version = version;
-        let port = match services.address {
-            Some(
-                ServiceChangeAddress::Port(port)
-                | ServiceChangeAddress::Mid(Mid::Ip { port: Some(port), .. }),
-            ) => Some(port),
-            _ => None,
-        };
+        let port = services.address.as_ref().and_then(ServiceChangeAddress::port);
         if let Some((port, address)) =
             port.zip(peer.address.socket_addr()).filter(|_| !peer.endpoint.config().reliable)
         {

@@ -194,7 +194,10 @@ impl<M: MediaPlane> Execution<'_, M> {
             .filter(|(_, context)| context.members.iter().any(is_named));
         let matching: Vec<ContextId> = matching.map(|(&id, _)| id).collect();
         let action = Action::new(ContextId::ALL, [command.clone()]);
-        matching.into_iter().all(|context| self.in_context(&action, context, replies))
+        // Each match is tried, whatever becomes of the others (RFC 3525 clause 8).
+        let failures =
+            matching.into_iter().filter(|context| !self.in_context(&action, *context, replies));
+        failures.count() == 0
     }
 
     fn command(
@@ -219,9 +222,14 @@ impl<M: MediaPlane> Execution<'_, M> {
             } else if command.kind == CommandKind::Add {
                 replies.push(self.add(id, command, scope)?);
             } else {
+                let mut failure = None;
                 for stream in self.resolve(id, command.kind, scope.context)? {
-                    replies.push(self.on_termination(stream, command, scope)?);
+                    match self.on_termination(stream, command, scope) {
+                        Ok(reply) => replies.push(reply),
+                        Err(error) => _ = failure.get_or_insert(error),
+                    }
                 }
+                failure.map_or(Ok(()), Err)?;
             }
         }
         if command.wildcard_reply && command.termination.is_all() {

@@ -34,8 +34,14 @@ pub(crate) const FRAME: Duration = Duration::from_millis(20);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StreamId(pub(crate) u32);
 
-/// What carries the audio for a [`Gateway`](crate::Gateway).
-pub trait MediaPlane {
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for super::SimulatedMedia {}
+    impl Sealed for super::SocketMedia {}
+}
+
+/// What carries the audio for a [`Gateway`](crate::Gateway). Only this crate implements it, so that it can grow.
+pub trait MediaPlane: sealed::Sealed {
     /// Gives the stream a pair of ports at `address`, in place of any it has, and returns the one for RTP.
     fn open(&mut self, stream: StreamId, address: IpAddr) -> io::Result<SocketAddr>;
     /// Replaces all the stream's settings.

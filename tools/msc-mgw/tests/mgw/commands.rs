@@ -394,3 +394,11 @@ fn without_segments_the_context_audit_still_lists_them() {
     assert_eq!(simulated.request("C=*{AV=*{AT{}}}").error(), Some(533));
     assert_eq!(listed(&simulated.request("C=*{CA{PR}}").ok()), contexts);
 }
+
+#[test]
+fn a_wildcard_is_tried_on_each_match_whatever_becomes_of_the_others() {
+    let mut simulated = Simulated::new();
+    simulated.request("C=${A=$},C=${A=$}");
+    let replies = simulated.request("C=*{MF=*{SG{none/such}}}").0;
+    assert_eq!(replies.iter().filter(|reply| reply.first_error().is_some()).count(), 2);
+}

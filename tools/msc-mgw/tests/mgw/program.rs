@@ -71,7 +71,7 @@ fn the_manual_page_and_completions_need_no_settings() {
 #[test]
 fn the_bench_measures_a_relay() {
     let output =
-        Command::new(PROGRAM).args(["bench", "--calls", "2", "--seconds", "1"]).output().unwrap();
+        Command::new(PROGRAM).args(["bench", "--calls", "2", "--duration", "1s"]).output().unwrap();
     let table = String::from_utf8_lossy(&output.stdout);
     assert!(
         table.lines().any(|line| line.starts_with("relay G.711") && line.contains("100.0%")),

@@ -91,7 +91,7 @@ fn what_is_malformed_says_so_and_why() {
 
 #[test]
 fn a_notification_becomes_a_message_in_its_direction() {
-    for (direction, expected) in [("in", ["west", "gmsc"]), ("out", ["gmsc", "west"])] {
+    for (direction, expected) in [("incoming", ["west", "gmsc"]), ("outgoing", ["gmsc", "west"])] {
         let notification: Notification = serde_json::from_value(serde_json::json!({
             "time_us": 1_500_000, "node": "gmsc", "peer": "west", "direction": direction, "protocol": "h248-binary",
             "transport": "sctp", "local": "[::1]:2945", "remote": "[::2]:2945", "call": null, "data": "30ff",

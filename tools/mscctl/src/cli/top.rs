@@ -127,7 +127,7 @@ fn view(frame: &Value) -> String {
         ("STATE", "/state"),
         (">CONTEXTS", "/contexts"),
         (">TERMINATIONS", "/terminations"),
-        (">CONGESTION%", "/congestion"),
+        (">CONGESTION%", "/congestion_percent"),
     ];
     let sections = [
         headline(&frame["status"]),

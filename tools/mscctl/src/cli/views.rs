@@ -145,8 +145,7 @@ pub(super) fn associations(associations: &Value) -> String {
 fn association(status: &Value) -> Value {
     let path = |path: &Value| {
         let role = if path["primary"] == true { ", primary" } else { "" };
-        let rtt = path["rtt"].as_str().and_then(|rtt| humantime::parse_duration(rtt).ok());
-        let rtt = rtt.map(|rtt| format!("{:.1}ms", rtt.as_secs_f64() * 1000.0));
+        let rtt = path["rtt_us"].as_f64().map(|rtt| format!("{:.1}ms", rtt / 1000.0));
         json!({"remote": path["remote"], "state": cell(&path["state"]) + role, "rtt": rtt})
     };
     let mut paths: Vec<_> = list(&status["paths"]).iter().map(path).collect();
@@ -175,7 +174,7 @@ pub(super) fn gateways(gateways: &Value) -> String {
         (">CONTEXTS", "/contexts"),
         (">TERMS", "/terminations"),
         (">WEIGHT", "/weight"),
-        (">CONGESTION%", "/congestion"),
+        (">CONGESTION%", "/congestion_percent"),
         (">ORPHANS", "/orphans_cleared"),
         ("CODECS", "/codecs"),
     ];

@@ -88,7 +88,7 @@ fn serve(mut stream: &UnixStream, requests: &Mutex<Vec<Value>>) -> std::io::Resu
         if method == "trace" && answer["error"].is_null() {
             for (index, peer) in ["west", "west", "east"].into_iter().enumerate() {
                 let params = json!({
-                    "time_us": 1_700_000_000_000_000 + 2000 * index, "node": "gmsc", "peer": peer, "direction": "out",
+                    "time_us": 1_700_000_000_000_000 + 2000 * index, "node": "gmsc", "peer": peer, "direction": "outgoing",
                     "protocol": "sip", "transport": "udp", "local": "192.0.2.1:5060", "remote": "192.0.2.2:5060",
                     "call": null, "data": hex::encode(OPTIONS), "dropped": if index == 1 { 4 } else { 0 },
                 });
@@ -132,7 +132,7 @@ pub(crate) fn result(method: &str, params: &Value, readings: u64) -> Value {
         ]),
         "gateways" => json!([{
             "name": "mgw-a", "transport": "sctp", "encoding": "binary", "state": "in-service", "version": 2,
-            "profile": "threegbicsn/4", "contexts": 2, "terminations": 4, "weight": 1, "congestion": 0,
+            "profile": "threegbicsn/4", "contexts": 2, "terminations": 4, "weight": 1, "congestion_percent": 0,
             "codecs": ["AMR", "PCMA"], "orphans_cleared": 0,
         }]),
         "associations" => json!([
@@ -140,8 +140,8 @@ pub(crate) fn result(method: &str, params: &Value, readings: u64) -> Value {
                 "name": "trunks.west", "link": 0, "peer": 0, "endpoint": "192.0.2.2:5060", "transport": "sctp",
                 "backend": "kernel", "state": "up", "local": "192.0.2.1:5060", "remote": "192.0.2.2:5060",
                 "queued": 0, "reconnects": 1, "last_failure": null, "paths": [
-                    {"remote": "192.0.2.2:5060", "state": "active", "primary": true, "rtt": "1ms 300us"},
-                    {"remote": "198.51.100.2:5060", "state": "inactive", "primary": false, "rtt": null},
+                    {"remote": "192.0.2.2:5060", "state": "active", "primary": true, "rtt_us": 1300},
+                    {"remote": "198.51.100.2:5060", "state": "inactive", "primary": false, "rtt_us": null},
                 ],
             },
             {

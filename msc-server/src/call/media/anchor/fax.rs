@@ -60,7 +60,7 @@ impl Fax {
 }
 
 impl Anchor {
-    /// Takes an offer for T.38, and says whether it was one. Any other ends the fax, and both sides go back to audio.
+    /// Takes an offer that concerns T.38, and says whether it did. A usable one for audio ends the fax on both sides.
     pub(super) fn fax_offered(
         &mut self,
         role: Role,
@@ -75,16 +75,26 @@ impl Anchor {
         let is_busy = self.fax.as_ref().is_some_and(|fax| fax.offer.is_some())
             || is_fax && (other.received.is_some() || other.sent.is_some());
         if is_busy {
-            legs.get_mut(role)
-                .into_iter()
-                .for_each(|leg| leg.refuse_offer(Status::REQUEST_PENDING, &mut exchange.stack));
+            if let Some(leg) = legs.get_mut(role) {
+                leg.refuse_offer(Status::REQUEST_PENDING, &mut exchange.stack);
+            }
         } else if is_fax && can_relay {
             self.fax.get_or_insert_default().offer =
                 Some(Offer { from: role, sdp: offer.clone(), stage: Stage::Waiting });
-        } else if audio(offer).is_some() && self.fax.take().is_some() {
-            self.side_mut(role.other()).needs_offer = true;
+        } else if self.fax.is_some() && !self.can_carry(role, offer) {
+            self.refuse(role, Status::NOT_ACCEPTABLE_HERE, legs, exchange);
+        } else {
+            self.side_mut(role.other()).needs_offer |= self.fax.take().is_some();
+            return false;
         }
-        is_busy || is_fax && can_relay
+        true
+    }
+
+    fn can_carry(&self, role: Role, offer: &Sdp) -> bool {
+        let side = self.side(role);
+        side.read(offer).ok().zip(self.seized_gateway()).is_some_and(|((_, codecs, _), choice)| {
+            side.policy(&choice.settings.abilities).usable(&codecs).selected().is_some()
+        })
     }
 
     /// Takes the outcome of an offer while the call has T.38 or is asked for it. `None` is a refusal.

@@ -211,7 +211,17 @@ impl Anchor {
         }
     }
 
-    fn refuse(&mut self, role: Role, status: Status, legs: &mut Legs, exchange: &mut Exchange) {
+    pub(in crate::call::media) fn offer_again(&mut self, role: Role) {
+        self.side_mut(role).needs_offer = true;
+    }
+
+    pub(super) fn refuse(
+        &mut self,
+        role: Role,
+        status: Status,
+        legs: &mut Legs,
+        exchange: &mut Exchange,
+    ) {
         self.side_mut(role).received = None;
         if let Some(leg) = legs.get_mut(role) {
             leg.refuse_offer(status, &mut exchange.stack);
@@ -384,6 +394,7 @@ impl Anchor {
             peer.direction = Direction::SendRecv;
         }
         peer.qos = peer.qos.or(side.peer.qos.filter(|_| !is_connected));
+        let turns = purpose == Purpose::First || peer.direction != side.peer.direction;
         let old = side.agreed.take();
         let has_changed = old
             .as_ref()
@@ -411,6 +422,9 @@ impl Anchor {
             Purpose::First | Purpose::Update => {
                 self.play.take_if(|_| role == Role::Callee);
                 self.choose_again(named);
+                let opens_path = |leg: &Leg| turns && leg.was_told_less_than(peer.direction);
+                self.side_mut(role.other()).needs_offer |=
+                    legs.get(role.other()).is_some_and(opens_path);
                 if has_changed {
                     self.realign(role.other());
                 }
@@ -430,12 +444,19 @@ impl Anchor {
             self.fax_answered(role, None, legs, exchange);
             return Ok(());
         }
+        let relayed = self.side(role.other()).received.as_deref().zip(legs.get(role));
+        let resumes =
+            relayed.is_some_and(|(offer, leg)| leg.was_told_less_than(offer.peer.direction));
         let side = self.side_mut(role);
         let Some(Sent { purpose, tells }) = side.sent.take() else { return Ok(()) };
         side.glare += u8::from(purpose != Purpose::Relay);
         let is_glare = status == Status::REQUEST_PENDING && side.glare < MAX_GLARE;
         match purpose {
             Purpose::Relay if is_glare => self.refuse(role.other(), status, legs, exchange),
+            // A party that stays on hold would hear nothing of it.
+            Purpose::Relay if resumes => {
+                self.refuse(role.other(), Status::SERVER_INTERNAL_ERROR, legs, exchange)
+            }
             // The gateway may be able to make the change on one side alone.
             Purpose::Relay => self.accept(role.other(), Some(Direction::SendRecv), legs, exchange),
             Purpose::Realign if is_glare => side.realigns = true,

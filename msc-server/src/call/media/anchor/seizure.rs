@@ -172,27 +172,30 @@ impl Anchor {
             .unwrap_or(false)
     }
 
+    /// While an offer is on its way the two sides may disagree, and need not be transcoded for that moment.
+    /// But the gateway cannot wait for a relayed offer that is itself behind an answer which waits for the gateway.
+    fn is_in_flux(&self, legs: &Legs) -> bool {
+        let offers = Role::BOTH.map(|role| self.side(role).received.as_deref());
+        let realigns = |role| {
+            let side = self.side(role);
+            side.sent.is_some_and(|sent| sent.purpose == Purpose::Realign)
+                || side.realigns && legs.get(role).is_some_and(Leg::takes_offers)
+        };
+        if offers.into_iter().flatten().any(Received::is_relaying) {
+            !offers.into_iter().flatten().any(|offer| matches!(offer.stage, Stage::Accepted(_)))
+        } else {
+            Role::BOTH.into_iter().any(realigns)
+        }
+    }
+
     pub(super) fn update_bearer(
         &mut self,
         settings: &config::Gateway,
         legs: &Legs,
         exchange: &mut Exchange,
     ) -> Result<(), Release> {
-        // While an offer is on its way the two sides may disagree, and need not be transcoded for that moment.
-        let in_flux = Role::BOTH.into_iter().any(|role| {
-            let side = self.side(role);
-            side.received.as_deref().is_some_and(Received::is_relaying)
-                || side.sent.is_some_and(|sent| sent.purpose == Purpose::Realign)
-                || side.realigns && legs.get(role).is_some_and(Leg::takes_offers)
-        });
-        // That offer may itself wait for an answer, which waits for the gateway.
-        let blocks_offer = Role::BOTH.into_iter().any(|role| {
-            let [own, other] = [role, role.other()].map(|role| self.side(role).received.as_deref());
-            own.is_some_and(|own| matches!(own.stage, Stage::Accepted(_)))
-                && other.is_some_and(Received::is_relaying)
-        });
         self.is_settled = self.defers();
-        if self.is_settled || in_flux && !blocks_offer {
+        if self.is_settled || self.is_in_flux(legs) {
             return Ok(());
         }
         if self
@@ -264,7 +267,7 @@ impl Anchor {
                 .trunk
                 .media_dscp
                 .map(|dscp| if self.nature.is_admitted { VOICE_ADMIT } else { dscp })
-                .or(settings.dscp),
+                .or(settings.media_dscp),
             detects_dtmf: relays_dtmf && has_events(Role::Caller) != has_events(Role::Callee),
         })
     }

@@ -143,7 +143,7 @@ impl Lab {
     /// A peer on the trunk `west` that places so many calls, and then prints their summary.
     pub(crate) fn caller(&self, calls: u32, number: &str, options: &str) -> Process {
         let line =
-            format!("load {number} --from {CALLING} --json --calls {calls} {WEST} {options}");
+            format!("load {number} --calling {CALLING} --json --calls {calls} {WEST} {options}");
         self.start("msc-lab", &line)
     }
 
