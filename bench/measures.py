@@ -217,7 +217,7 @@ def busy_share(rig: Rig, transport: str, rate: int, scale: Scale) -> float | Non
 
 
 @contextmanager
-def slowed_node(rig: Rig) -> Iterator[Program]:
+def slowed_node(rig: Rig, settings: str = "") -> Iterator[Program]:
     """A node with a seventh of one core, so that the other cores can offer it three times what it can take."""
     first, *others = sorted(cores := os.sched_getaffinity(0))
     if not others:
@@ -226,7 +226,7 @@ def slowed_node(rig: Rig) -> Iterator[Program]:
     try:
         # The loop is in the node's session, since niceness counts only within one.
         node = rig.server(
-            lab_settings("bypass"),
+            lab_settings("bypass").replace("[node]", f"[node]\n{settings}"),
             "sh",
             "-c",
             'while :; do :; done & exec nice -n 8 "$@"',
@@ -248,3 +248,14 @@ def completed_rate(rig: Rig, rate: int, seconds: int) -> float:
     return float(
         summary["rate"] * (summary["calls"] - summary["failed"]) / summary["calls"]
     )
+
+
+def peak_rate(rig: Rig, scale: Scale, start: float) -> float:
+    """The most calls per second that complete, as the offered rate rises from `start` until it is well beyond that."""
+    peak, rate = 1.0, round(start)
+    while peak == 1 or rate < peak * 1.4:
+        peak = max(peak, completed_rate(rig, rate, max(scale.trial_s // 2, 2)))
+        if peak == 1 and (rate := rate // 2) == 0:
+            raise Failure("no call completes")
+        rate += rate // 6
+    return peak

@@ -25,6 +25,7 @@ from rig import ROOT, Failure, Rig, new_rig
 
 IN_NAMESPACE = "MSC_BENCH_IN_NAMESPACE"
 FLAT_PERCENT = 5
+ENGINEERED_SHARE = 0.8
 HEADINGS = ("Measure", "msc-server", "Compared with", "Target", "Met")
 Row = tuple[str, str, str, str, str]
 
@@ -151,27 +152,49 @@ class Bench:
             yield (measure, figure, "", "", "")
 
     def overload(self) -> Iterator[Row]:
-        """What a node completes at three times its peak rate."""
-        peak, rate, seconds = 0.0, self.scale.rate // 2, self.scale.trial_s
+        """What a node completes at three times its peak rate, and at three times a limit below that."""
+        peak, seconds = self.scale.rate / 2, self.scale.trial_s
+        flat_out: list[tuple[float, float, float]] = []
+        limited: list[tuple[float, float, float]] = []
+        with new_rig(self.binaries) as rig, measures.slowed_node(rig):
+            peak = measures.peak_rate(rig, self.scale, peak)
+        # The machine's speed drifts, so there are more runs, each with a peak of its own.
+        for _ in range(self.scale.runs * 2 - 1):
+            with new_rig(self.binaries) as rig, measures.slowed_node(rig):
+                peak = measures.completed_rate(rig, round(peak * 1.2), seconds)
+                completed = measures.completed_rate(rig, round(peak * 3), seconds)
+                flat_out.append((completed / peak, completed, peak))
+            limit = round(peak * ENGINEERED_SHARE)
+            with (
+                new_rig(self.binaries) as rig,
+                measures.slowed_node(rig, f"max_call_rate = {limit}"),
+            ):
+                completed = measures.completed_rate(rig, limit * 3, seconds)
+                # The limit allows a burst of one second's worth, which is not counted.
+                completed -= limit / seconds
+                limited.append((completed / limit, completed, limit))
+            shares = f"{flat_out[-1][0]:.0%}, limited {limited[-1][0]:.0%}"
+            print(f"  peak {peak:.0f}: {shares}", file=sys.stderr)
+        for measure, runs, capacity in (
+            ("the peak rate", flat_out, "at the peak"),
+            (f"a `max_call_rate` of {ENGINEERED_SHARE:.0%} of it", limited, "allowed"),
+        ):
+            share, completed, rate = statistics.median_low(runs)
+            yield (
+                f"Calls completed at three times {measure}",
+                f"{completed:,.0f} a second, {share:.0%}",
+                f"{rate:,.0f} {capacity}",
+                "90%",
+                verdict(0.9, share),
+            )
+
         with new_rig(self.binaries) as rig, measures.slowed_node(rig) as node:
-            while rate < peak * 1.6 or not peak:
-                peak = max(peak, measures.completed_rate(rig, rate, seconds), 1)
-                print(f"  offered {rate}: peak {peak:.0f}", file=sys.stderr)
-                rate += rate // 4
             # Transactions last 32 s, so memory rises for that long.
             sizes = []
-            for length in (seconds * 6, seconds * 6):
-                completed = measures.completed_rate(rig, round(peak * 3), length)
+            for _ in range(2):
+                measures.completed_rate(rig, round(peak * 3), seconds * 6)
                 sizes.append(node.memory_kib() // 1024)
             after = measures.completed_rate(rig, round(peak / 2), seconds // 2)
-        share = completed / peak
-        yield (
-            "Calls completed at three times the peak rate",
-            f"{completed:,.0f} a second, {share:.0%}",
-            f"{peak:,.0f} at the peak",
-            "90%",
-            verdict(0.9, share),
-        )
         yield (
             "Memory in that overload",
             f"{sizes[1]} MiB",

@@ -73,6 +73,7 @@ pub struct Dialog {
     local: Box<str>,
     remote: Box<str>,
     remote_target: Box<str>,
+    #[serde(default, skip_serializing_if = "<[_]>::is_empty")]
     route_set: Box<[Box<str>]>,
     local_cseq: u32,
     remote_cseq: u32,

@@ -26,6 +26,9 @@ impl<'a> Params<'a> {
     /// The value of the first parameter with this name, in any letter case. It is empty for a
     /// flag. A quoted value comes without its quotes, and with its escapes as they were.
     pub fn get(&self, name: &str) -> Option<&'a str> {
+        if self.0.len() < name.len() {
+            return None;
+        }
         self.iter().find(|(found, _)| found.eq_ignore_ascii_case(name)).map(|(_, value)| value)
     }
 

@@ -215,14 +215,19 @@ fn a_bad_link_leaves_no_context_in_binary() {
 
 #[test]
 fn a_call_whose_ringing_tone_cannot_be_ended_is_released() {
-    let t = Transit::anchored("trunks.west.early_media = 'both'\ntrunks.east.profile = 'sip'");
+    let t = Transit::anchored("trunks.west.early_media = 'both'\ntrunks.east.profile = 'nni'");
     let (caller, callee, _) = t.ringing_without_audio();
+    // The callee's address is known, so the answer changes only the tone and the topology.
+    callee.respond(183, (full_answer(&callee), "P-Early-Media: inactive"));
+    t.mgw().orders();
+    callee.respond(180, "P-Early-Media: inactive");
+    caller.unread();
     assert_has(&t.mgw().orders().concat(), ",IS}");
     t.net.intercept("mgw-a", |packet| {
         packet.replace("MF=Ephemeral_", "MF=Ephemeral_9");
         Fate::Pass
     });
-    callee.respond(200, full_answer(&callee));
+    callee.respond(200, ());
     assert_eq!((failure(&caller).1, callee.expect_bye()), (41, 41));
     t.net.finish();
 }

@@ -44,6 +44,18 @@ fn the_hlr_is_addressed_by_the_msisdn_its_own_title_or_its_subsystem() {
 }
 
 #[test]
+fn the_network_indicator_and_the_hlr_s_subsystem_are_settings() {
+    for (changes, indicator, subsystem) in
+        [("", 2, 6), ("network_indicator = 'international'\nhlr_ssn = 146", 0, 146)]
+    {
+        let mut bench = Bench::scripted(changes);
+        bench.start(Request::new(MSISDN));
+        let (_, data) = bench.take_sent().remove(0);
+        assert_eq!((data[21], data[31]), (indicator, subsystem));
+    }
+}
+
+#[test]
 fn a_long_query_goes_in_segments_that_fit_a_narrowband_link() {
     let mut bench = Bench::new("", [roamer()]);
     assert_eq!(bench.ask(long_request()).routing, roaming());

@@ -24,6 +24,10 @@ fn each_fault_names_its_setting() {
         ("hlr_global_title = ''", "hlr_global_title: must be an international number"),
         ("hlr_point_code = 100", "hlr_point_code: is the node's own"),
         ("route_on = 'ssn'", "hlr_point_code: is required with route_on"),
+        (
+            "route_on = 'ssn'\nhlr_point_code = 300\ntranslation_type = 1",
+            "translation_type: has no effect",
+        ),
         ("ssn = 1", "ssn: must be 2 to 254"),
         ("map_version = 1", "map_version: must be 2 or 3"),
         ("map_version = 2\noptimal_routeing = true", "optimal_routeing: needs map_version = 3"),

@@ -55,6 +55,7 @@ struct Saved<'a> {
     media: SavedMedia,
     timers: Vec<(Timer, Moment)>,
     /// The call has been released, and its record waits for the gateway.
+    #[serde(skip_serializing_if = "Option::is_none")]
     ended: Option<SavedEnding>,
 }
 
@@ -86,7 +87,7 @@ impl Call {
         } else {
             self.kill()
         };
-        let saved = Saved {
+        let mut saved = Saved {
             version: VERSION,
             generation: exchange.journal.generation,
             particulars: Cow::Borrowed(&self.facts.particulars),
@@ -102,14 +103,16 @@ impl Call {
                 reason: ending.release.reason.clone(),
             }),
         };
+        SavedLeg::omit_copies(&mut saved.legs);
         let unacknowledged = self
             .legs
             .iter()
             .find_map(|leg| leg.unacknowledged(&exchange.stack))
             .unwrap_or_default();
-        let mut octets = Vec::with_capacity(2560 + unacknowledged.len());
-        if rmp_serde::encode::write_named(&mut octets, &saved).is_ok() {
-            octets.extend_from_slice(unacknowledged);
+        let map = &mut exchange.journal.scratch;
+        map.clear();
+        if rmp_serde::encode::write_named(map, &saved).is_ok() {
+            let octets = [map, unacknowledged].concat();
             exchange.journal.push(Entry::Checkpoint { call: self.id, octets });
         }
     }
@@ -122,6 +125,7 @@ impl Call {
         exchange: &mut Exchange,
     ) -> Result<Option<Self>, String> {
         let (mut saved, unacknowledged) = read(octets)?;
+        SavedLeg::restore_copies(&mut saved.legs);
         let last_alive = last_alive.max(saved.answered);
         for since in &mut saved.particulars.to_mut().unheard_since {
             since.get_or_insert(last_alive);

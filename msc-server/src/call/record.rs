@@ -13,7 +13,7 @@ use crate::leg::{CallId, Leg};
 use crate::number::Number;
 use crate::profile::Setup;
 use crate::routing::Rank;
-use crate::store::{Entry, Kind, Record, ReleasedBy, Utc};
+use crate::store::{Entry, Kind, Record, ReleasedBy, Utc, is_default};
 use crate::time::Moment;
 
 pub(super) struct Facts {
@@ -31,10 +31,13 @@ pub(super) struct Particulars {
     pub(super) called: Option<Number>,
     /// The called number as it last went out.
     pub(super) routed: Option<Number>,
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) withheld: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) rank: Rank,
     pub(super) tries: u16,
     /// For the caller and the callee: when the node went down, if that party has not been heard since.
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) unheard_since: [Option<Moment>; 2],
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) rare: Option<Box<Rare>>,

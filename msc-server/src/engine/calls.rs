@@ -270,3 +270,53 @@ fn guarded<T>(
     };
     catch_unwind(AssertUnwindSafe(run)).ok()
 }
+
+#[cfg(test)]
+mod tests {
+    use links::{Event, Flow};
+
+    use super::*;
+    use crate::{Entry, Settings, Time};
+
+    /// A node with the calls 1 and 2, whose INVITEs have gone on.
+    fn with_two_calls() -> Engine {
+        let settings = Settings::parse(include_str!("../../../conf/lab/bypass.toml")).unwrap();
+        let time = Time::now();
+        let mut engine = Engine::new(settings, [7; 32], time);
+        let flows = Vec::from_iter(engine.links().into_iter().map(|(link, _)| Flow::to(link, 0)));
+        flows.iter().for_each(|&flow| engine.handle(Event::Up { flow }, time));
+        for call in 1..=2 {
+            let invite = format!(
+                "INVITE tel:+491715550100 SIP/2.0\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK{call}\r\n\
+                 From: <sip:a@a>;tag=1\r\nTo: <sip:b@b>\r\nCall-ID: {call}\r\nCSeq: 1 INVITE\r\n\
+                 Content-Type: application/sdp\r\n\r\n\
+                 v=0\no=- 1 1 IN IP4 192.0.2.1\nc=IN IP4 192.0.2.1\nm=audio 4000 RTP/AVP 8\n"
+            );
+            engine.handle(Event::Message { flow: flows[0], bytes: invite.as_bytes() }, time);
+        }
+        engine
+    }
+
+    #[test]
+    fn a_panic_ends_its_own_call_with_one_record_even_during_the_release() {
+        for (is_releasing, cause) in [(false, 41), (true, 16)] {
+            let mut engine = with_two_calls();
+            engine.with_call(1, |call, exchange| {
+                if is_releasing {
+                    let release = Release::local(Cause::NORMAL_CLEARING, "");
+                    call.release(release, ReleasedBy::Caller, exchange);
+                }
+                panic!("a planted fault");
+            });
+            let causes = engine.take_journal().map(|entry| match entry {
+                Entry::Record(record) => (record.call, record.cause),
+                other => panic!("{other:?}"),
+            });
+            assert_eq!(Vec::from_iter(causes), [(1, Some(Cause(cause)))]);
+            let totals = &engine.exchange.totals;
+            assert_eq!((totals.faults, totals.in_progress), (1, 1));
+            assert!(engine.calls.get(1).is_none_or(Call::is_releasing));
+            assert!(engine.calls.get(2).is_some_and(|call| !call.is_releasing()));
+        }
+    }
+}

@@ -12,6 +12,7 @@ use sip_i::dialog::Dialog;
 use super::session_timer::SavedTimer;
 use super::{Leg, LegId, Manner, Owner, Session, SessionTimer, Stack, State};
 use crate::config::Trunk;
+use crate::store::is_default;
 use crate::time::{Moment, Time};
 
 #[derive(Serialize, Deserialize)]
@@ -21,16 +22,34 @@ pub(crate) struct SavedLeg<'a> {
     pub(crate) peer: Cow<'a, str>,
     address: SocketAddr,
     pub(crate) dialog: Cow<'a, Dialog>,
-    local_sdp: Cow<'a, str>,
+    /// `None` if it is the other leg's `remote_sdp`, as in most bypassed calls.
+    #[serde(default, skip_serializing_if = "is_default")]
+    local_sdp: Option<Cow<'a, str>>,
     remote_sdp: Cow<'a, str>,
     /// The ACK that is to come has the answer to the local description.
+    #[serde(default, skip_serializing_if = "is_default")]
     awaits_answer: bool,
     timer: SavedTimer,
     allows_update: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     manner: Option<Cow<'a, Manner>>,
 }
 
 impl SavedLeg<'_> {
+    pub(crate) fn omit_copies(legs: &mut [Self]) {
+        if let [one, other] = legs {
+            one.local_sdp.take_if(|local| *local == other.remote_sdp);
+            other.local_sdp.take_if(|local| *local == one.remote_sdp);
+        }
+    }
+
+    pub(crate) fn restore_copies(legs: &mut [Self]) {
+        if let [one, other] = legs {
+            one.local_sdp.get_or_insert_with(|| other.remote_sdp.clone());
+            other.local_sdp.get_or_insert_with(|| one.remote_sdp.clone());
+        }
+    }
+
     pub(crate) fn expires_at(&self) -> Option<Moment> {
         self.timer.expires_at
     }
@@ -48,7 +67,7 @@ impl Leg {
             peer: peer.into(),
             address: self.address,
             dialog: Cow::Borrowed(&self.dialog),
-            local_sdp,
+            local_sdp: Some(local_sdp),
             remote_sdp,
             awaits_answer: self.session.awaits_answer(),
             timer: self.timer.save(time),
@@ -70,7 +89,7 @@ impl Leg {
         jump: u32,
         (stack, time): (&mut Stack, Time),
     ) -> Option<Self> {
-        let session = Session::restore(&saved.local_sdp, &saved.remote_sdp, jump)?;
+        let session = Session::restore(saved.local_sdp.as_ref()?, &saved.remote_sdp, jump)?;
         let mut leg = Self::new(
             LegId { call, number: saved.number },
             trunk,

@@ -41,6 +41,8 @@ pub(crate) struct Journal {
     pub(crate) generation: u64,
     /// The store is failing, and the operator prefers no call to one that a restart would lose.
     pub(crate) refuses_calls: bool,
+    /// Where a checkpoint is written, so that it is allocated once and at its size.
+    pub(crate) scratch: Vec<u8>,
 }
 
 impl Journal {
@@ -51,4 +53,9 @@ impl Journal {
         }
         self.entries.push(entry);
     }
+}
+
+/// A checkpoint leaves out such fields, as its size counts in every step to the disk.
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }

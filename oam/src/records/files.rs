@@ -16,7 +16,7 @@ const MAX_BATCH: usize = 4096;
 
 /// The form in which [`Files::append`] takes a record, which is a struct that always has the same fields.
 pub fn to_json(record: &impl Serialize) -> serde_json::Result<String> {
-    let mut json = Vec::with_capacity(1000);
+    let mut json = Vec::with_capacity(1280);
     write_json(&mut json, record)?;
     let object = String::from_utf8(json).ok().filter(|json| json.starts_with('{'));
     object.ok_or_else(|| serde_json::Error::custom("a record must have named fields"))

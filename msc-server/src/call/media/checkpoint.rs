@@ -6,14 +6,17 @@ use sip_i::{Text, sdp};
 
 use super::anchor::SavedAnchor;
 use super::{Anchor, Bypass, Exchange, Legs, Media, Nature, Role};
+use crate::store::is_default;
 
 pub(super) const RESTORED: &str = "it was chosen before the node's restart";
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::call) struct SavedMedia {
+    #[serde(default, skip_serializing_if = "is_default")]
     nature: Nature,
     /// What each side has agreed. A bypassed call has its one Selected Codec.
     codecs: Vec<SavedCodecs>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     anchor: Option<SavedAnchor>,
 }
 

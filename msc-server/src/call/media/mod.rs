@@ -40,7 +40,7 @@ impl Role {
 }
 
 /// What sets a call's bearer apart.
-#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) struct Nature {
     is_data: bool,
     emergency: bool,

@@ -110,6 +110,15 @@ fn handoff_moves_the_contexts_to_the_named_controller() {
 }
 
 #[test]
+fn inactivity_says_when_a_lone_controller_is_tested() {
+    for (settings, expected) in [("", &[][..]), ("inactivity = '3s'", &["it/ito"])] {
+        let mut simulated = Simulated::with("", settings);
+        simulated.wait(3_000);
+        assert_eq!(simulated.accept_all(), expected);
+    }
+}
+
+#[test]
 fn a_silent_controller_is_tested_and_then_left_for_its_standby() {
     let mut simulated = Simulated::with("", WITH_STANDBYS);
     let call = simulated.call(PCMA, PCMA).ok();

@@ -12,6 +12,7 @@ use super::side::{Peer, Side, Told, layout};
 use super::{Anchor, Exchange, Legs, Nature, Role};
 use crate::config::Selection;
 use crate::gateway::Choice;
+use crate::store::is_default;
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::call::media) struct SavedAnchor {
@@ -19,9 +20,10 @@ pub(in crate::call::media) struct SavedAnchor {
     context: u32,
     selection: Selection,
     terminations: Vec<SavedTermination>,
+    #[serde(default, skip_serializing_if = "is_default")]
     fax: Option<[SocketAddr; 2]>,
     /// The gateway had not confirmed all of this, so it is told again.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "is_default")]
     unconfirmed: bool,
 }
 
@@ -32,7 +34,9 @@ struct SavedTermination {
     remote: Option<SocketAddr>,
     /// The peer's.
     direction: String,
+    #[serde(default, skip_serializing_if = "is_default")]
     disabled: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     rtcp_off: bool,
     ptime: Option<u16>,
 }
