@@ -93,17 +93,16 @@ impl Qos {
 /// Whether a stream waits for a mandatory precondition that [`Qos`] cannot express: an end-to-end one,
 /// or one of another type that is not the writer's own business. That calls for 580 (clauses 8 and 9).
 pub fn is_beyond_segmented_qos(media: &Media) -> bool {
-    let is_met = |kind, status| {
-        media.attributes.all("curr").any(|value| {
+    let is_met = |kind, status, desired| {
+        is(desired, "none") || media.attributes.all("curr").any(|value| {
             matches!(words(value), [Some(its_kind), Some(its_status), Some(direction), _]
-                if is(its_kind, kind) && is(its_status, status) && is(direction, "sendrecv"))
-        })
+                if is(its_kind, kind) && is(its_status, status) && (is(direction, "sendrecv") || is(direction, desired))) })
     };
     let is_foreign = |kind, status| is(status, "e2e") || !is(kind, "qos") && !is(status, "local");
     media.port != 0
         && media.attributes.all("des").any(|value| {
-            matches!(words(value), [Some(kind), Some(strength), Some(status), _]
-            if is(strength, "mandatory") && is_foreign(kind, status) && !is_met(kind, status))
+            matches!(words(value), [Some(kind), Some(strength), Some(status), Some(desired)]
+                if is(strength, "mandatory") && is_foreign(kind, status) && !is_met(kind, status, desired))
         })
 }
 

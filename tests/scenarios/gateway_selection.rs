@@ -298,13 +298,15 @@ fn preconditions_that_are_never_met_give_580() {
 
 #[test]
 fn a_mandatory_precondition_that_the_node_cannot_express_gets_580() {
-    Transit::in_both_modes("", |t| {
+    Transit::in_both_modes("routes = [{ prefix = '', trunks = ['east'] }]", |t| {
         for kind in ["qos", "sec"] {
-            let desired = speech().with(&format!("a=des:{kind} mandatory e2e sendrecv"));
+            let desired = speech().with(&format!("a=des:{kind} mandatory e2e send"));
             let with = |current| desired.clone().with(&format!("a=curr:{kind} e2e {current}"));
             assert_eq!(t.refusal(NUMBER, with("none")), (580, 47));
-            let (caller, callee) = t.offer(with("sendrecv"));
+            let (caller, callee) = t.offer(with("send"));
             t.complete(&caller, &callee);
+            let caller = t.west.invite("112", with("none"));
+            t.complete(&caller, &t.east.expect_invite());
         }
     });
 }

@@ -250,12 +250,16 @@ fn the_heartbeat_finds_a_silent_gateway_and_its_return() {
 }
 
 #[test]
-fn a_gateway_that_refuses_a_handoff_stays_in_service() {
+fn a_gateway_that_refuses_a_handoff_stays_as_it_was() {
     let t = Transit::anchored("");
     let order = json!({ "gateway": "mgw-a", "controller": "192.0.2.99:2944" });
-    t.msc.control("gateway.handoff", order);
+    t.msc.control("gateway.handoff", order.clone());
     t.net.wait(seconds(1));
     assert_state(&t, "in-service");
+    t.mgw().request("C=-{SC=ROOT{SV{MT=FO,RE=\"905\"}}}");
+    t.msc.control("gateway.handoff", order);
+    t.net.wait(seconds(1));
+    assert_state(&t, "down");
     t.net.finish();
 }
 
@@ -272,6 +276,9 @@ fn requests_go_to_the_port_that_the_registration_names_and_replies_to_their_sour
     t.mgw().request("C=-{SC=ROOT{SV{MT=RS,RE=\"901\",AD=2955}}}");
     t.net.wait(seconds(1));
     assert_eq!(Vec::from_iter(ports.take()), [(false, 2944), (true, 2955)]);
+    t.mgw().request("C=-{SC=ROOT{SV{MT=RS,RE=\"901\",AD=[198.51.100.9]:2955}}}");
+    t.net.wait(seconds(1));
+    assert_eq!(Vec::from_iter(ports.take()), [(false, 2944), (true, 2944)]);
 }
 
 #[test]

@@ -35,15 +35,19 @@ fn a_reinvite_without_an_offer_can_end_a_hold() {
 
 #[test]
 fn a_reinvite_without_an_offer_does_not_end_the_other_party_s_hold() {
-    Transit::in_both_modes("", |t| {
-        let (caller, callee) = held(t, "sendonly", "recvonly");
-        callee.habits(|habits| habits.ack = false).send("INVITE", ());
-        let response = callee.expect("200 INVITE");
-        assert_eq!(response.sdp().direction(), "sendonly");
-        callee.ack(&response, callee.own_sdp());
-        caller.expect_nothing();
-        caller.hang_up(&callee);
-    });
+    for (direction, answer) in [("inactive", "inactive"), ("sendonly", "recvonly")] {
+        Transit::in_both_modes("", |t| {
+            let (caller, callee) = held(t, direction, answer);
+            t.net.wait(seconds(1));
+            t.msc.crash();
+            callee.habits(|habits| habits.ack = false).send("INVITE", ());
+            let response = callee.expect("200 INVITE");
+            assert_eq!(response.sdp().direction(), direction);
+            callee.ack(&response, callee.own_sdp());
+            caller.expect_nothing();
+            caller.hang_up(&callee);
+        });
+    }
 }
 
 #[test]

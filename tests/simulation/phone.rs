@@ -297,7 +297,8 @@ impl Phone {
             (Method::Invite, status) if self.is_caller && response.cseq() == 1 => {
                 self.first_response(id, status, response, line)
             }
-            (Method::Invite, ..200) => {}
+            // The node may crash before its final response.
+            (Method::Invite, ..200) => line.transactions.expect_end(id, line.now),
             (Method::Invite, 200..300) => {
                 Self::acknowledge(&self.dialog, id, response, line);
                 self.session.take_answer(Description::read(response.body()).expect("an answer"));

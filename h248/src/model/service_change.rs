@@ -172,13 +172,13 @@ impl fmt::Display for Profile {
 }
 
 impl ServiceChangeAddress {
-    /// The port, if it names one.
-    pub fn port(&self) -> Option<u16> {
-        match self {
-            Self::Port(port) | Self::Mid(Mid::Ip { port: Some(port), .. }) => {
-                Some(*port).filter(|port| *port != 0)
-            }
+    /// The port, if it names one at this host.
+    pub fn port_at(&self, host: std::net::IpAddr) -> Option<u16> {
+        let port = match self {
+            Self::Port(port) => Some(*port),
+            Self::Mid(Mid::Ip { address, port }) if *address == host => *port,
             Self::Mid(_) => None,
-        }
+        };
+        port.filter(|port| *port != 0)
     }
 }

@@ -78,6 +78,15 @@ impl Call {
         let (setup, (offer, text, is_assumed)) = self.screen(invite, exchange)?;
         let plan = super::routing::plan(&setup, self.legs.caller.flow().link, false, exchange);
         self.facts.rank = super::routing::rank(&setup, &plan, exchange);
+        let is_beyond = |(_, audio)| precondition::is_beyond_segmented_qos(audio);
+        // An emergency call is better off without its preconditions than refused.
+        if !self.facts.rank.is_emergency() && media::audio(&offer).is_some_and(is_beyond) {
+            return Err(Release::refusal(
+                Cause::RESOURCE_UNAVAILABLE,
+                Status::PRECONDITION_FAILURE,
+                "the offer has a mandatory precondition other than segmented QoS",
+            ));
+        }
         self.admit(exchange)?;
         self.legs.caller.proceed(invite, (&text, is_assumed), &mut exchange.stack);
         // RFC 3261 13.3.1.
@@ -139,14 +148,6 @@ impl Call {
                 Cause::EXCHANGE_ROUTING_ERROR,
                 Status::TOO_MANY_HOPS,
                 "the hop counter or Max-Forwards has run out",
-            ));
-        }
-        let mut streams = body.sdp.iter().flat_map(|(offer, _)| &offer.media);
-        if streams.any(precondition::is_beyond_segmented_qos) {
-            return Err(Release::refusal(
-                Cause::RESOURCE_UNAVAILABLE,
-                Status::PRECONDITION_FAILURE,
-                "the offer has a mandatory precondition other than segmented QoS",
             ));
         }
         let offer = match body.sdp {

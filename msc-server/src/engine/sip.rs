@@ -1,6 +1,7 @@
 //! Finds the call for a SIP message, or answers one that has none.
 
 use std::hash::BuildHasher;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use links::{Flow, Transport};
 use rustc_hash::FxBuildHasher;
@@ -163,7 +164,9 @@ impl Engine {
         }
         // A trace by number needs the call, to tell which messages are its own.
         let next = self.calls.next_id();
-        if !self.tracer.follows_numbers() && self.exchange.shed(next, flow, (id, invite)) {
+        let shed = AssertUnwindSafe(|| self.exchange.shed(next, flow, (id, invite)));
+        // After a panic in reading the INVITE, a call meets the same fault and is ended for it.
+        if !self.tracer.follows_numbers() && catch_unwind(shed).unwrap_or(false) {
             return self.calls.skip_to(next);
         }
         if let Some(call) = self

@@ -58,9 +58,13 @@ impl Association {
         }
     }
 
+    pub(super) fn has_left(&self) -> bool {
+        matches!(self.registration, Registration::Leaving(_) | Registration::OutOfService)
+    }
+
     /// The gateway has not obeyed an order to leave, so it is in service again if it answers a probe.
     pub(super) fn take_leave_back(&mut self, now: Instant) {
-        if matches!(self.registration, Registration::Leaving(_) | Registration::OutOfService) {
+        if self.has_left() {
             self.registration = Registration::Unknown;
             self.suspect(now);
         }

@@ -114,6 +114,7 @@ impl Gateway {
         // Even a short time-out then has room for several repeats.
         config.longest_retransmission = (settings.timeout / 5).max(settings.retransmit * 4);
         config.request_timeout = settings.timeout;
+        self.association.request_port.take_if(|_| self.settings.link != settings.link);
         if self.settings != settings {
             self.association.set_up_at(now);
         }

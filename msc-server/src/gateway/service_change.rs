@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use h248::{
     Action, Command, CommandReply, ContextId, ErrorCode, Method, Mid, Reason, ServiceChange,
-    ServiceChangeAddress, TerminationId,
+    TerminationId,
 };
 
 use super::association::{Registration, SEARCH_INTERVAL};
@@ -94,11 +94,9 @@ impl Gateway {
         }
         let config = self.endpoint.config_mut();
         (config.mid, config.version) = (self.settings.mid.clone(), agreed);
-        self.association.request_port = change
-            .address
-            .as_ref()
-            .filter(|_| !config.reliable)
-            .and_then(ServiceChangeAddress::port);
+        let address = change.address.as_ref().zip(self.link).filter(|_| !config.reliable);
+        self.association.request_port =
+            address.and_then(|(address, flow)| address.port_at(flow.remote.ip()));
         self.congestion = 0;
         self.association.registration = if is_restart && !delay.is_zero() {
             Registration::Starting(time.instant + delay)
@@ -205,7 +203,8 @@ impl Gateway {
             );
         }
         let command = Command::service_change(termination.clone(), change);
-        let leaves = termination.is_root() && method != Method::Restart;
+        let leaves =
+            termination.is_root() && method != Method::Restart && !self.association.has_left();
         let purpose = if leaves { Purpose::Leave } else { Purpose::Order("ServiceChange") };
         self.endpoint.request(purpose, vec![Action::new(ContextId::NULL, [command])], now);
         match method {

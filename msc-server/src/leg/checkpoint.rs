@@ -29,6 +29,8 @@ pub(crate) struct SavedLeg<'a> {
     /// The ACK that is to come has the answer to the local description.
     #[serde(default, skip_serializing_if = "is_default")]
     awaits_answer: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    local_is_offer: bool,
     timer: SavedTimer,
     allows_update: bool,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -70,6 +72,7 @@ impl Leg {
             local_sdp: Some(local_sdp),
             remote_sdp,
             awaits_answer: self.session.awaits_answer(),
+            local_is_offer: self.session.local_is_offer,
             timer: self.timer.save(time),
             allows_update: self.allows_update,
             manner: self.manner.as_deref().map(Cow::Borrowed),
@@ -101,6 +104,7 @@ impl Leg {
         leg.dialog.forget_latest_request();
         (leg.state, leg.session, leg.timer) =
             (State::Confirmed, session, SessionTimer::restore(&saved.timer, time));
+        leg.session.local_is_offer = saved.local_is_offer;
         (leg.address, leg.allows_update) = (saved.address, saved.allows_update);
         leg.set_manner(saved.manner.as_deref().cloned().unwrap_or_default(), stack);
         Some(leg)

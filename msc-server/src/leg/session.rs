@@ -124,7 +124,14 @@ impl Session {
 
     /// For an offer that the peer has asked for, which must let it end its own hold (RFC 6337 5.3).
     pub(super) fn lift_hold(&mut self) {
-        let Some(mut sdp) = Sdp::parse(&self.local).ok().filter(|_| !self.local_is_offer) else {
+        let holds = |theirs: Sdp| {
+            theirs
+                .media
+                .iter()
+                .any(|media| media.port != 0 && !theirs.direction_of(media).receives())
+        };
+        let is_its_hold = !self.local_is_offer && Sdp::parse(&self.remote).is_ok_and(holds);
+        let Some(mut sdp) = Sdp::parse(&self.local).ok().filter(|_| is_its_hold) else {
             return;
         };
         let is_held =

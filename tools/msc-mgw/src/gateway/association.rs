@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 use h248::transaction::{Config, Endpoint, Failure};
 use h248::{
     Action, Command, ContextId, ErrorCode, ErrorDescriptor, Method, Mid, Profile, Reason,
-    ServiceChange, ServiceChangeAddress, TerminationId, Timestamp, TransactionId,
-    TransactionResult,
+    ServiceChange, TerminationId, Timestamp, TransactionId, TransactionResult,
 };
 use links::{Flow, Host, LinkId, Transport};
 use rand::{Rng, SeedableRng, rngs::SmallRng};
@@ -339,9 +338,10 @@ impl Association {
         let version =
             services.version.unwrap_or(self.offered_version).clamp(1, self.offered_version);
         peer.endpoint.config_mut().version = version;
-        let port = services.address.as_ref().and_then(ServiceChangeAddress::port);
-        if let Some((port, address)) =
-            port.zip(peer.address.socket_addr()).filter(|_| !peer.endpoint.config().reliable)
+        if let Some(address) =
+            peer.address.socket_addr().filter(|_| !peer.endpoint.config().reliable)
+            && let Some(port) =
+                services.address.as_ref().and_then(|named| named.port_at(address.ip()))
         {
             peer.flow.remote = (address.ip(), port).into();
         }
